@@ -1,0 +1,135 @@
+"""What every contract offers. A new one must define `payoff`; the rest has sound defaults."""
+
+import math
+from abc import abstractmethod
+from typing import Annotated, ClassVar, Literal, NamedTuple
+
+import numpy as np
+from pydantic import Field
+
+from mcprice.contracts.structure import Corridor, LognormalSum, TerminalPayoff
+from mcprice.errors import InvalidRequest
+from mcprice.limits import Limits
+from mcprice.numerics.arrays import Array
+from mcprice.paths.block import Paths
+from mcprice.paths.timeline import Timeline
+from mcprice.schema.base import ANY_CASE, Spec
+from mcprice.schema.times import SAME_TIME, Monitoring, Time, check_order, remaining_times
+
+Average = Annotated[Literal["arithmetic", "geometric"], ANY_CASE]
+
+
+class Relative(NamedTuple):
+    """A simpler contract that moves with this one. It is a control wherever its exact price is known."""
+
+    name: str
+    contract: "Contract"
+    asset: int | None = None  # set if it is written on one asset of several
+
+
+class Contract(Spec):
+    """Methods are called after dates have become year fractions."""
+
+    multi_asset: ClassVar[bool] = False
+
+    type: str
+    maturity: Time = Field(description="Years from today, or a date. 0 gives the payoff now.")
+
+    @abstractmethod
+    def payoff(self, paths: Paths) -> Array:
+        """The present value of everything paid, on each path."""
+
+    def schedules(self) -> dict[str, Monitoring]:
+        """The contract's schedules by field name. They are checked, limited and put on the timeline."""
+        return {}
+
+    def timeline(self) -> Timeline:
+        schedules = self.schedules().values()
+        times = np.concatenate([np.empty(0), *(remaining_times(schedule, self.maturity) for schedule in schedules)])
+        return Timeline(self.maturity, times, "extremes" if "continuous" in schedules else None)
+
+    def schedule_field(self) -> str:
+        """The field to name when the timeline is at fault."""
+        return next(iter(self.schedules()), "maturity")
+
+    def check(self, spots: Array, limits: Limits) -> None:
+        """Raise `InvalidRequest`, with the field's name within the contract, for terms that do not fit."""
+        if self.maturity < 0:
+            raise InvalidRequest("maturity", "is in the past; give today or a later time")
+        if spots.size > 1 and not self.multi_asset:
+            remedy = "use a model of one asset, or a contract on several such as a basket"
+            raise InvalidRequest("type", f"a {self.type} is on one asset but the model has {spots.size}; {remedy}")
+        for field, schedule in self.schedules().items():
+            if isinstance(schedule, str):
+                continue
+            limits.require("max_dates", schedule if isinstance(schedule, int) else len(schedule), field, "use fewer")
+            if isinstance(schedule, tuple):
+                late = [index for index, time in enumerate(schedule) if time > self.maturity + SAME_TIME]
+                if late:
+                    raise InvalidRequest(f"{field}[{late[0]}]", "is after maturity; list only times up to maturity")
+                check_order(schedule, field + "[{}]")
+
+    @property
+    def has_jumps(self) -> bool:
+        """Whether the payoff can jump when the path moves a little. True is the safe answer."""
+        return True
+
+    @property
+    def work_per_path(self) -> int:
+        """Arithmetic on one path, where that is much more than a pass over its dates."""
+        return 0
+
+    def scale(self, spots: Array) -> float:
+        """The spot or notional against which an amount is small or large."""
+        return float(spots.max())
+
+    def is_settled(self, spots: Array) -> bool:
+        """Whether the amount to be paid is already known."""
+        return False
+
+    def smooth_spots(self, spots: Array, asset: int) -> tuple[float, float]:
+        """The range about today's spot in which the price has no corner, for the shifts behind delta and gamma."""
+        return 0.0, math.inf
+
+    def relatives(self, spots: Array) -> list[Relative]:
+        return []
+
+    def as_terminal_payoff(self) -> TerminalPayoff | None:
+        return None
+
+    def as_lognormal_sum(self, spots: Array) -> LognormalSum | None:
+        return None
+
+    def as_corridor(self, spots: Array) -> Corridor | None:
+        return None
+
+    def events(self, paths: Paths) -> Array | None:
+        """Rows whose means fill `diagnostics.events`: a call on each date, a loss, and the life."""
+        return None
+
+
+class Option(Contract):
+    """A contract that is a call or a put."""
+
+    right: Annotated[Literal["call", "put"], ANY_CASE] = Field(description="Call or put.")
+
+    @property
+    def sign(self) -> float:
+        return 1.0 if self.right == "call" else -1.0
+
+    @property
+    def has_jumps(self) -> bool:
+        return False
+
+
+def require_per_asset(values: tuple[float, ...], spots: Array, field: str) -> None:
+    if len(values) != spots.size:
+        raise InvalidRequest(field, f"has {len(values)} values but the model has {spots.size} assets; give one each")
+
+
+def require_future(schedule: Monitoring, field: str, remedy: str) -> None:
+    """Refuse a schedule that is empty or has a past date."""
+    if schedule == ():
+        raise InvalidRequest(field, "is empty; give at least one time")
+    if isinstance(schedule, tuple) and schedule[0] < 0:
+        raise InvalidRequest(f"{field}[0]", f"is in the past; {remedy}")

@@ -1,0 +1,199 @@
+"""What every model offers, and the market that a Greek shifts."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, NamedTuple, Self
+
+import numpy as np
+from pydantic import Field
+
+from mcprice.limits import Limits
+from mcprice.models.curves import NO_TIMES, RateCurve, Term, check_curve, rate_term
+from mcprice.numerics.arrays import Array
+from mcprice.paths.block import Paths
+from mcprice.paths.timeline import Grid, Timeline
+from mcprice.schema.base import Positive, Spec
+from mcprice.schema.estimators import FactorizationName, GreekName, SchemeName
+
+
+class Noise(NamedTuple):
+    """Independent standard normals for a block of paths."""
+
+    increments: Array  # (step, factor, path): Brownian increments, each scaled to variance 1
+    extras: Array  # (count, path): for what is not Brownian, such as jumps
+
+
+@dataclass(frozen=True)
+class Stepping:
+    """Where and how a model is to step."""
+
+    grid: Grid
+    scheme: SchemeName
+    factorization: FactorizationName = "cholesky"
+    between_dates: bool = False  # whether the payoff needs the path between its dates
+
+
+class Dynamics(ABC):
+    """A model fixed to one market and one grid: a pure map from noise to paths."""
+
+    factors = 1
+    # Normals per date, of `grid.dates`, that are not Brownian increments.
+    extras_per_date = 0
+    # The factor that drives `Paths.state`.
+    state_factor: int | None = None
+    # Rows that a path may gain beyond those of the grid, for sizing blocks.
+    added_rows = 0
+
+    def __init__(self, market: "Market", stepping: Stepping) -> None:
+        self.market, self.grid = market, stepping.grid
+        self.scheme, self.between_dates = stepping.scheme, stepping.between_dates
+        self.start = np.log(market.spots / market.initial)
+        self.discount: Array = market.discount(self.grid.times)[:, None]
+        growth = market.log_growth(self.grid.times)
+        self.carry: Array = growth[1:] - growth[:-1]  # (step, asset): ∫(r − q) dt
+
+    @abstractmethod
+    def simulate(self, noise: Noise) -> Paths: ...
+
+    def paths(self, logs: Array, variance: Array | None, state: Array | None = None) -> Paths:
+        return Paths(self.grid, self.market.initial, logs, self.discount, variance, state)
+
+
+class MixedLognormal(Dynamics):
+    """Dynamics whose final price is lognormal once everything but the price's own Brownian motion is known."""
+
+    @abstractmethod
+    def final_law(self, noise: Noise) -> tuple[Array, Array]:
+        """log(E[S] / initial) and the variance of log S, given noise that lacks the last factor."""
+
+
+class Model(Spec):
+    """Methods are called after dates have become year fractions."""
+
+    # The first is the default.
+    schemes: ClassVar[tuple[SchemeName, ...]]
+    # The Greeks in whose input a path moves smoothly, so that the pathwise method holds.
+    pathwise_greeks: ClassVar[frozenset[GreekName]] = frozenset()
+    # Whether a path can jump when its normals move a little.
+    has_jumps: ClassVar[bool] = False
+
+    type: str
+
+    @abstractmethod
+    def dynamics(self, market: "Market", stepping: Stepping) -> Dynamics: ...
+
+    @abstractmethod
+    def spots(self) -> Array: ...
+
+    @abstractmethod
+    def terms(self, maturity: float) -> tuple[Term, tuple[Term, ...]]:
+        """The forward rate, and each asset's forward yield."""
+
+    @abstractmethod
+    def typical_volatilities(self, maturity: float) -> Array:
+        """Roughly, each asset's lognormal volatility until maturity; 0 only if its path is certain."""
+
+    @abstractmethod
+    def vega_input(self, asset: int, maturity: float) -> float:
+        """The lowest value of what vega shifts."""
+
+    @abstractmethod
+    def with_vega_shift(self, asset: int, shift: float, maturity: float) -> Self: ...
+
+    def check(self, limits: Limits) -> None:
+        """Raise `InvalidRequest`, with the field's name within the model, for parameters that do not fit."""
+
+    def check_timeline(self, timeline: Timeline, field: str) -> None:
+        """Refuse the contract's `field` if the model cannot supply what it observes."""
+
+    def cash_dividends(self, maturity: float) -> tuple[Array, Array]:
+        """Distinct times up to maturity, and amounts."""
+        return NO_TIMES, NO_TIMES
+
+    def pillars(self, maturity: float) -> Array:
+        """The times at which a coefficient changes."""
+        rate, yields = self.terms(maturity)
+        return np.concatenate([term.pillars for term in (rate, *yields)])
+
+    def required_dates(self, maturity: float) -> Array:
+        """Times at which every path must have a row."""
+        return self.cash_dividends(maturity)[0]
+
+    def has_exact_bridge(self) -> bool:
+        """Whether an exact step's logarithm is a Brownian bridge between its ends, jumps apart."""
+        return False
+
+    def first_steps(self, maturity: float) -> float:
+        """The steps with which to start the search for a small enough bias."""
+        return 8 * max(maturity, 1.0)
+
+    def marginal(self, asset: int) -> "Model":
+        """The model of one of the assets."""
+        return self
+
+
+class SingleAssetModel(Model):
+    spot: Positive = Field(description="Today's price of the asset.")
+    rate: RateCurve = Field(description="Continuously compounded annual decimal, or a curve of zero rates.")
+    dividend_yield: RateCurve = Field(default=0.0, description="Continuously compounded annual decimal, or a curve.")
+
+    def spots(self) -> Array:
+        return np.array([self.spot])
+
+    def terms(self, maturity: float) -> tuple[Term, tuple[Term, ...]]:
+        return rate_term(self.rate), (rate_term(self.dividend_yield),)
+
+    def check(self, limits: Limits) -> None:
+        check_curve(self.rate, "rate", limits)
+        check_curve(self.dividend_yield, "dividend_yield", limits)
+
+
+class Shift(NamedTuple):
+    """A move of the market, in the units of the inputs."""
+
+    spots: tuple[tuple[int, float], ...] = ()  # (asset, amount)
+    volatility: tuple[int, float] | None = None
+    rate: float = 0.0
+    time: float = 0.0
+
+
+@dataclass(frozen=True)
+class Market:
+    """A model as of `today`, perhaps shifted for a Greek. Take spots and rates from here, never from the model.
+
+    Times keep their meaning when today moves: they are always counted from the request's today.
+    """
+
+    model: Model
+    maturity: float
+    spots: Array
+    initial: Array  # the spots before any shift, from which a contract's terms are taken
+    rate: Term
+    yields: tuple[Term, ...]
+    today: float = 0.0
+
+    @classmethod
+    def of(cls, model: Model, maturity: float) -> Self:
+        spots = model.spots()
+        return cls(model, maturity, spots, spots, *model.terms(maturity))
+
+    def discount(self, times: Array | float) -> Any:
+        """Today's price of 1 paid at each time."""
+        return np.exp(self.rate.integral(self.today) - self.rate.integral(times))
+
+    def log_growth(self, times: Array | float) -> Array:
+        """∫(r − q) dt from today to each time, with the asset as the last axis."""
+        interest = self.rate.integral(times) - self.rate.integral(self.today)
+        return np.array([interest - term.integral(times) + term.integral(self.today) for term in self.yields]).T
+
+    def shifted(self, shift: Shift) -> Self:
+        spots = self.spots.copy()
+        for asset, amount in shift.spots:
+            spots[asset] += amount
+        model = self.model.with_vega_shift(*shift.volatility, self.maturity) if shift.volatility else self.model
+        return replace(self, model=model, spots=spots, rate=self.rate.plus(shift.rate), today=self.today + shift.time)
+
+    def of_asset(self, asset: int) -> Self:
+        one = slice(asset, asset + 1)
+        model = self.model.marginal(asset)
+        return replace(self, model=model, spots=self.spots[one], initial=self.initial[one], yields=self.yields[one])

@@ -1,0 +1,1 @@
+"""The simulation: plan, batches, statistics, techniques, Greeks and early exercise."""

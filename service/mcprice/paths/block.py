@@ -1,0 +1,83 @@
+"""A block of simulated paths, as a payoff sees it."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from mcprice.numerics.arrays import Array, Indices
+from mcprice.paths.timeline import Grid
+
+# Stands for the logarithm of a price of 0: its exponential is 0, yet differences and means of it stay numbers.
+LOG_ZERO = -1e9
+# Logarithms closer than this are one level, so that rounding cannot decide whether a lattice touches a barrier.
+SAME_LEVEL = 1e-13
+
+
+@dataclass(frozen=True)
+class Segments:
+    """The stretches over which paths are continuous, and so Brownian bridges. Arrays broadcast to (segment, …, path)."""
+
+    start: Array  # (segment, asset, path), in the units of `Paths.logs`
+    end: Array
+    variance: Array
+    step: Indices  # (segment, path): the step of the grid that holds the segment
+    discount: Array  # (segment + 1, path): at the ends
+
+
+@dataclass(frozen=True)
+class Paths:
+    """Prices are held as log(S / initial), laid out (row, asset, path) so that a date is contiguous."""
+
+    grid: Grid
+    initial: Array  # (asset,): the spots before any shift for a Greek
+    logs: Array
+    discount: Array  # (row, 1), or (row, path) under stochastic rates
+    variance: Array | None = None  # (step, asset, path or 1): of each step's log return
+    state: Array | None = None  # (row, path): the variance or short rate that moves beside the price
+    split: Segments | None = None  # the steps, cut at jumps
+    step_normals: Array | None = None  # (step, path) and (count, path): what the timeline asked for
+    own_normals: Array | None = None
+
+    @property
+    def count(self) -> int:
+        return int(self.logs.shape[2])
+
+    @property
+    def final(self) -> Array:
+        """Prices at maturity, (asset, path)."""
+        return np.exp(self.logs[-1]) * self.initial[:, None]
+
+    def logs_at(self, times: Array) -> Array:
+        """log(S / initial) as (time, asset, path). A fixing at time 0 is the spot before any shift."""
+        rows = self.grid.rows(times)
+        if rows.size and rows[0] > 0 and (rows[1:] - rows[:-1] == 1).all():
+            return self.logs[rows[0] : rows[-1] + 1]
+        logs = self.logs[rows]
+        logs[times <= 0] = 0.0
+        return logs
+
+    def prices_at(self, times: Array) -> Array:
+        """Prices as (time, asset, path)."""
+        prices = np.exp(self.logs_at(times))
+        prices *= self.initial[:, None]
+        return prices
+
+    def discount_at(self, times: Array) -> Array:
+        return self.discount[self.grid.rows(times)]
+
+    def at_maturity(self, amount: Array) -> Array:
+        """The present value of an amount paid at maturity."""
+        value: Array = amount * self.discount[-1]
+        return value
+
+    def segments(self) -> Segments:
+        if self.split is not None:
+            return self.split
+        assert self.variance is not None, "the timeline did not ask for the path between dates"
+        steps = np.arange(len(self.logs) - 1)[:, None]
+        return Segments(self.logs[:-1], self.logs[1:], self.variance, steps, self.discount)
+
+    def of_asset(self, asset: int) -> Self:
+        """One asset's prices, for a payoff that looks only at dates."""
+        return replace(self, initial=self.initial[asset : asset + 1], logs=self.logs[:, asset : asset + 1])

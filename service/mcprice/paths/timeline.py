@@ -1,0 +1,66 @@
+"""What a contract observes, and the grid of times on which a model then steps."""
+
+from dataclasses import dataclass
+from typing import Literal, Self
+
+import numpy as np
+
+from mcprice.numerics.arrays import Array, Indices
+from mcprice.schema.times import SAME_TIME
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """The times that a payoff looks at, besides today and maturity."""
+
+    maturity: float
+    times: Array
+    # What it needs of the path between those times.
+    between: Literal["extremes", "average"] | None = None
+    # Normals for the payoff's own use: one per step, and a number per path.
+    normal_per_step: bool = False
+    own_normals: int = 0
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The times of a path's rows, the first being today.
+
+    A cash dividend has two rows at one time, before and after the drop; every other step takes time and uses noise.
+    """
+
+    times: Array
+    # The dates that the contract or the model asked for. They are the same however finely the grid is cut.
+    dates: Array
+
+    @classmethod
+    def build(cls, dates: Array, pieces: Indices, drops: Array, today: float = 0.0) -> Self:
+        """Cut the interval before each date into its number of `pieces`."""
+        starts = np.concatenate(([0.0], dates[:-1]))
+        times = dates
+        if pieces.sum() > dates.size:
+            left = np.repeat(np.cumsum(pieces), pieces) - np.arange(1, pieces.sum() + 1)
+            times = np.repeat(dates, pieces) - left * np.repeat((dates - starts) / pieces, pieces)
+        if drops.size:
+            times = np.sort(np.concatenate((times, times[np.searchsorted(times, drops - SAME_TIME)])))
+        return cls(np.concatenate(([today], times)), np.concatenate(([today], dates)))
+
+    @property
+    def durations(self) -> Array:
+        return self.times[1:] - self.times[:-1]
+
+    @property
+    def steps(self) -> int:
+        """The number of steps that take time."""
+        return int(np.count_nonzero(self.durations))
+
+    def rows(self, times: Array) -> Indices:
+        """The row of each time, after any drop there."""
+        return self.times[1:].searchsorted(times + SAME_TIME, side="right")
+
+
+def distinct_dates(maturity: float, *groups: Array) -> Array:
+    """The distinct times in (0, maturity], in order and ending at maturity."""
+    times = np.sort(np.concatenate(groups))
+    times = np.concatenate(([0.0], times[(times > SAME_TIME) & (times < maturity - SAME_TIME)], [maturity]))
+    return times[1:][times[1:] - times[:-1] > SAME_TIME]

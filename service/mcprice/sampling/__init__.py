@@ -1,0 +1,1 @@
+"""Standard normals: streams, low-discrepancy sequences and their assembly into Brownian increments."""

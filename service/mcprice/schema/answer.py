@@ -1,0 +1,149 @@
+"""The answer of `POST /v1/price`."""
+
+from dataclasses import dataclass, field
+from typing import Any, Literal, TypeAlias
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from mcprice.schema.estimators import Estimator
+
+StoppedBy: TypeAlias = Literal["target", "paths", "max_paths", "deadline", "exact"]
+GreekValue: TypeAlias = float | list[float] | list[list[float]]
+
+
+class Reply(BaseModel):
+    """A frozen part of an answer. It cannot hold NaN or infinity."""
+
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False)
+
+
+class ConfidenceInterval(Reply):
+    """Holds the true price with probability `level`, up to `diagnostics.bias`."""
+
+    level: float
+    low: float
+    high: float
+
+
+class Greek(Reply):
+    """A sensitivity per 1.00 of its input. With several assets delta and vega are lists and gamma is a matrix."""
+
+    value: GreekValue
+    standard_error: GreekValue | None = Field(description="Shaped like `value`; null where nothing is sampled.")
+    method: str = Field(description="How it was computed.")
+
+
+class Notice(Reply):
+    """Something that the reader of the price should know."""
+
+    code: str = Field(
+        description="Such as `target_not_met`, `unreliable_interval`, `time_step_bias`, `lower_bound`, "
+        "`weak_generator`."
+    )
+    message: str
+
+
+class Control(Reply):
+    """A control variate, as fitted on the pilot."""
+
+    name: str
+    coefficient: float
+    correlation: float = Field(description="With the payoff, path by path.")
+
+
+class Events(Reply):
+    """What happens to an autocallable, under the pricing measure."""
+
+    call_probabilities: list[float] = Field(description="Chance of a call on each remaining date.")
+    loss_probability: float = Field(description="Chance that less than the notional is repaid.")
+    expected_life: float = Field(description="Years until the note ends.")
+
+
+class ConvergencePoint(Reply):
+    """The estimate after some of the paths."""
+
+    paths: int
+    price: float
+    standard_error: float
+
+
+class Progress(ConvergencePoint):
+    """The running estimate of a simulation."""
+
+    fraction: float = Field(description="Estimated share of the run that is done, from 0 to 1.")
+    elapsed_ms: float
+
+
+class UpperBound(Reply):
+    """The Andersen–Broadie dual bound."""
+
+    value: float
+    standard_error: float
+
+
+class StreamTest(Reply):
+    """A chi-squared test that successive numbers fill a cube evenly. One dimension tests uniformity."""
+
+    dimensions: int
+    statistic: float
+    degrees_of_freedom: int
+    p_value: float
+    passed: bool
+
+
+class GeneratorReport(Reply):
+    """The quality of an `lcg` generator."""
+
+    period: int = Field(description="Length of the cycle that this seed is on.")
+    full_period: bool = Field(description="Whether the Hull–Dobell conditions hold.")
+    numbers_used: int
+    tests: list[StreamTest]
+
+
+class Diagnostics(Reply):
+    """How the price was reached."""
+
+    paths: int = Field(default=0, description="Paths simulated; an antithetic pair is two.")
+    steps: int = Field(default=0, description="Time steps per path, or of the tree or grid.")
+    stopped_by: StoppedBy
+    bias: float | None = Field(
+        description="Estimated size of the error that more paths would not remove; 0 if exact, null if not estimated."
+    )
+    variance_reduction_factor: float | None = Field(
+        default=None, description="Variance of plain Monte Carlo at the same path count over this run's."
+    )
+    effective_sample_size: float | None = Field(
+        default=None, description="Under importance sampling, (Σw)² / Σw² of the likelihood ratios."
+    )
+    controls: list[Control] | None = None
+    events: Events | None = None
+    convergence: list[ConvergencePoint] = []
+    upper_bound: UpperBound | None = None
+    generator: GeneratorReport | None = None
+    elapsed_ms: float = Field(default=0.0, description="Wall time in milliseconds.")
+
+
+class PriceAnswer(Reply):
+    """A price, its error and the request that replays it."""
+
+    price: float = Field(description="Present value of one contract.")
+    standard_error: float | None = Field(description="Sampling error; null for estimators that do not sample.")
+    confidence_interval: ConfidenceInterval | None
+    greeks: dict[str, Greek]
+    diagnostics: Diagnostics
+    warnings: list[Notice]
+    request: dict[str, Any] = Field(description="The request with its seed and choices filled in; post it to replay.")
+    version: str = Field(description="The release that answered.")
+
+
+@dataclass(frozen=True)
+class Valuation:
+    """What an estimator found. `estimator` has every choice filled in, so that it gives the same bits again."""
+
+    price: float
+    estimator: Estimator
+    diagnostics: Diagnostics
+    standard_error: float | None = None
+    confidence_interval: ConfidenceInterval | None = None
+    greeks: dict[str, Greek] = field(default_factory=dict)
+    warnings: list[Notice] = field(default_factory=list)
