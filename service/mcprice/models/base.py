@@ -43,6 +43,8 @@ class Dynamics(ABC):
     state_factor: int | None = None
     # Rows that a path may gain beyond those of the grid, for sizing blocks.
     added_rows = 0
+    # Whether the final price is lognormal once everything but the last factor is known.
+    mixes_lognormals = False
 
     def __init__(self, market: "Market", stepping: Stepping) -> None:
         self.market, self.grid = market, stepping.grid
@@ -55,16 +57,12 @@ class Dynamics(ABC):
     @abstractmethod
     def simulate(self, noise: Noise) -> Paths: ...
 
+    def final_law(self, noise: Noise) -> tuple[Array, Array]:
+        """If `mixes_lognormals`: log(E[S] / initial) and the variance of log S, given noise without the last factor."""
+        raise NotImplementedError
+
     def paths(self, logs: Array, variance: Array | None, state: Array | None = None) -> Paths:
         return Paths(self.grid, self.market.initial, logs, self.discount, variance, state)
-
-
-class MixedLognormal(Dynamics):
-    """Dynamics whose final price is lognormal once everything but the price's own Brownian motion is known."""
-
-    @abstractmethod
-    def final_law(self, noise: Noise) -> tuple[Array, Array]:
-        """log(E[S] / initial) and the variance of log S, given noise that lacks the last factor."""
 
 
 class Model(Spec):
@@ -74,8 +72,6 @@ class Model(Spec):
     schemes: ClassVar[tuple[SchemeName, ...]]
     # The Greeks in whose input a path moves smoothly, so that the pathwise method holds.
     pathwise_greeks: ClassVar[frozenset[GreekName]] = frozenset()
-    # Whether a path can jump when its normals move a little.
-    has_jumps: ClassVar[bool] = False
 
     type: str
 
@@ -99,6 +95,10 @@ class Model(Spec):
 
     @abstractmethod
     def with_vega_shift(self, asset: int, shift: float, maturity: float) -> Self: ...
+
+    def vega_unit(self) -> float:
+        """The shift of that input which adds 1.00 to the lognormal volatility."""
+        return 1.0
 
     def check(self, limits: Limits) -> None:
         """Raise `InvalidRequest`, with the field's name within the model, for parameters that do not fit."""
@@ -126,6 +126,15 @@ class Model(Spec):
     def first_steps(self, maturity: float) -> float:
         """The steps with which to start the search for a small enough bias."""
         return 8 * max(maturity, 1.0)
+
+    @property
+    def periods_in_lattice(self) -> int | None:
+        """Set by a model in discrete time, whose steps are not the estimator's to choose."""
+        return None
+
+    @property
+    def has_random_discount(self) -> bool:
+        return False
 
     def marginal(self, asset: int) -> "Model":
         """The model of one of the assets."""

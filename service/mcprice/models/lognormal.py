@@ -1,6 +1,5 @@
 """Lognormal paths, shared by every model with a deterministic volatility."""
 
-from abc import abstractmethod
 from typing import Self
 
 import numpy as np
@@ -26,9 +25,6 @@ class LognormalModel(SingleAssetModel):
     """One asset whose diffusion has a deterministic volatility."""
 
     volatility: VolatilityCurve = Field(description="Annual decimal, or a curve of implied volatilities.")
-
-    @abstractmethod
-    def dynamics(self, market: Market, stepping: Stepping) -> Dynamics: ...
 
     def variance(self) -> Term:
         return variance_term(self.volatility)
@@ -65,6 +61,7 @@ class Lognormal(Dynamics):
         self.deviation = np.sqrt(self.variance)
         self.drift = np.ascontiguousarray(self.carry - 0.5 * self.variance)
         self.drops = market.model.cash_dividends(market.maturity)[1] / market.initial[0]
+        self.mixes_lognormals = self.is_gaussian
 
     @property
     def is_gaussian(self) -> bool:
@@ -84,6 +81,9 @@ class Lognormal(Dynamics):
         else:
             self._step_by_step(shocks, logs)
         return self.paths(logs, self.variance[:, :, None])
+
+    def final_law(self, noise: Noise) -> tuple[Array, Array]:
+        return self.start + self.carry.sum(axis=0), self.variance.sum(axis=0)
 
     def _step_by_step(self, shocks: Array, logs: Array) -> None:
         next_shock, next_drop = iter(shocks), iter(self.drops)

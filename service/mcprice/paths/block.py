@@ -4,8 +4,10 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
+from scipy.special import ndtr
 
 from mcprice.numerics.arrays import Array, Indices
+from mcprice.numerics.hashing import uniforms_from
 from mcprice.paths.timeline import Grid
 
 # Stands for the logarithm of a price of 0: its exponential is 0, yet differences and means of it stay numbers.
@@ -16,7 +18,7 @@ SAME_LEVEL = 1e-13
 
 @dataclass(frozen=True)
 class Segments:
-    """The stretches over which paths are continuous, and so Brownian bridges. Arrays broadcast to (segment, …, path)."""
+    """The stretches over which paths are continuous, and so Brownian bridges. A path axis may have length 1."""
 
     start: Array  # (segment, asset, path), in the units of `Paths.logs`
     end: Array
@@ -77,6 +79,15 @@ class Paths:
         assert self.variance is not None, "the timeline did not ask for the path between dates"
         steps = np.arange(len(self.logs) - 1)[:, None]
         return Segments(self.logs[:-1], self.logs[1:], self.variance, steps, self.discount)
+
+    def segment_uniforms(self) -> Array:
+        """An independent uniform for each (segment, path), made from the timeline's normal per step."""
+        assert self.step_normals is not None, "the timeline did not ask for a normal per step"
+        if self.split is not None and self.step_normals.size:
+            return uniforms_from(self.step_normals[0].copy(), len(self.split.start))
+        uniforms = np.full((len(self.logs) - 1, self.count), 0.5)
+        uniforms[self.grid.durations > 0] = np.maximum(ndtr(self.step_normals), 1e-300)
+        return uniforms
 
     def of_asset(self, asset: int) -> Self:
         """One asset's prices, for a payoff that looks only at dates."""

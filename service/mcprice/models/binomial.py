@@ -1,0 +1,99 @@
+"""The binomial model, in discrete time."""
+
+import math
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field
+from scipy.special import ndtri
+
+from mcprice.errors import InvalidRequest
+from mcprice.limits import Limits
+from mcprice.models.base import Dynamics, Market, Model, Noise, Stepping
+from mcprice.models.curves import Term, flat_term
+from mcprice.numerics.arrays import Array
+from mcprice.paths.block import Paths
+from mcprice.paths.timeline import Timeline
+from mcprice.schema.base import NUMERIC, Count, Positive
+
+
+class Binomial(Model):
+    """Equal periods until maturity, in each of which the price is multiplied by `up` or 1 / `up`.
+
+    Vega shifts log(up) / √period and rho the equivalent continuous rate. For theta the first period shrinks.
+    """
+
+    schemes = ("exact",)
+
+    type: Literal["binomial"]
+    spot: Positive = Field(description="Today's price of the asset.")
+    up: Annotated[float, Field(gt=1, le=100), NUMERIC] = Field(description="The factor of an up move, such as 1.06.")
+    rate_per_period: Annotated[float, Field(gt=-1, le=1), NUMERIC] = Field(description="Simple interest, a decimal.")
+    periods: Count = Field(description="Moves until maturity.")
+
+    def dynamics(self, market: Market, stepping: Stepping) -> Dynamics:
+        return _CoinTosses(market, stepping, self)
+
+    def lattice(self, market: Market) -> tuple[Array, Array]:
+        """For each period, the size of the log move and the chance that it is up."""
+        if not market.maturity:
+            return np.empty(0), np.empty(0)
+        times = np.append(market.today, self.required_dates(market.maturity))
+        moves = np.full(self.periods, math.log(self.up))
+        moves[0] *= math.sqrt(1 - market.today / times[1])
+        chances = (np.exp(market.rate.between(times)) - np.exp(-moves)) / (2 * np.sinh(moves))
+        if not ((chances > 0) & (chances < 1)).all():
+            raise InvalidRequest("greeks", "shift this lattice into arbitrage; ask for delta and gamma only")
+        return moves, chances
+
+    def spots(self) -> Array:
+        return np.array([self.spot])
+
+    def terms(self, maturity: float) -> tuple[Term, tuple[Term, ...]]:
+        rate = math.log1p(self.rate_per_period) * self.periods / maturity if maturity else 0.0
+        return flat_term(rate), (flat_term(0.0),)
+
+    def typical_volatilities(self, maturity: float) -> Array:
+        return np.array([self.vega_input(0, maturity)])
+
+    def vega_input(self, asset: int, maturity: float) -> float:
+        return math.log(self.up) * math.sqrt(self.periods / (maturity or 1.0))
+
+    def with_vega_shift(self, asset: int, shift: float, maturity: float) -> Self:
+        return self.model_copy(update={"up": self.up * math.exp(shift * math.sqrt(maturity / self.periods))})
+
+    def required_dates(self, maturity: float) -> Array:
+        return np.arange(1, self.periods + 1) / self.periods * maturity
+
+    @property
+    def periods_in_lattice(self) -> int:
+        return self.periods
+
+    def check(self, limits: Limits) -> None:
+        limits.require("max_dates", self.periods, "periods", "use fewer")
+        if not 1 / self.up < 1 + self.rate_per_period < self.up:
+            raise InvalidRequest("up", "allows arbitrage; raise it until 1 / up < 1 + rate_per_period < up")
+
+    def check_timeline(self, timeline: Timeline, field: str) -> None:
+        if timeline.between:
+            raise InvalidRequest(field, "cannot be continuous under the binomial model; give times on its lattice")
+        period = timeline.maturity / self.periods
+        if period:
+            position = timeline.times / period
+            for time in timeline.times[abs(position - position.round()) * period > 1e-12][:1]:
+                raise InvalidRequest(field, f"has {time:.12g}, which is off the lattice; use multiples of {period:.15g}")
+
+
+class _CoinTosses(Dynamics):
+    def __init__(self, market: Market, stepping: Stepping, model: Binomial) -> None:
+        super().__init__(market, stepping)
+        self.moves, chances = model.lattice(market)
+        self.thresholds = -ndtri(chances)
+
+    def simulate(self, noise: Noise) -> Paths:
+        signs = np.where(noise.increments > self.thresholds[:, None, None], 1.0, -1.0)
+        logs = np.full((len(signs) + 1, *signs.shape[1:]), self.start[0])
+        if len(signs):
+            # Counting moves, not adding them, brings a path back to exactly the level that it left.
+            logs[1:] += signs.cumsum(axis=0) * self.moves[-1] + signs[0] * (self.moves[0] - self.moves[-1])
+        return self.paths(logs, None)

@@ -1,0 +1,62 @@
+"""Heston's stochastic variance, alone and with jumps."""
+
+import math
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import Field
+
+from mcprice.models.base import Dynamics, Market, SingleAssetModel, Stepping
+from mcprice.models.jumps import JumpTerms, WithJumps
+from mcprice.models.square_root import Roughness, Speed, SquareRoot, StochasticVolatility
+from mcprice.numerics.arrays import Array
+from mcprice.schema.base import NUMERIC, Correlation
+
+Variance = Annotated[float, Field(ge=0, le=25), NUMERIC]
+
+
+class HestonVariance(SingleAssetModel):
+    """Vega shifts √v0 and √θ together."""
+
+    schemes = ("qe", "euler", "log_euler", "milstein")
+    pathwise_greeks = frozenset({"delta", "rho"})
+
+    v0: Variance = Field(description="Today's variance: 0.04 for a volatility of 20%.")
+    kappa: Speed = Field(description="Speed of mean reversion, per year.")
+    theta: Variance = Field(description="Long-run variance.")
+    xi: Roughness = Field(description="Volatility of the variance.")
+    rho: Correlation = Field(description="Correlation of price and variance.")
+
+    def process(self) -> SquareRoot:
+        return SquareRoot(self.v0, self.kappa * self.theta, self.kappa, self.xi, self.rho, True)
+
+    def dynamics(self, market: Market, stepping: Stepping) -> Dynamics:
+        return StochasticVolatility(market, stepping, self.process())
+
+    def typical_volatilities(self, maturity: float) -> Array:
+        return np.sqrt([self.process().mean_level(maturity)])
+
+    def vega_input(self, asset: int, maturity: float) -> float:
+        return math.sqrt(min(self.v0, self.theta))
+
+    def with_vega_shift(self, asset: int, shift: float, maturity: float) -> Self:
+        v0, theta = (math.sqrt(self.v0) + shift) ** 2, (math.sqrt(self.theta) + shift) ** 2
+        return self.model_copy(update={"v0": v0, "theta": theta})
+
+
+class Heston(HestonVariance):
+    """dS = (r − q) S dt + √v S dW, with dv = κ(θ − v) dt + ξ √v dW′."""
+
+    type: Literal["heston"]
+
+
+class Bates(JumpTerms, HestonVariance):
+    """Heston's model with compensated lognormal jumps."""
+
+    type: Literal["bates"]
+
+    def dynamics(self, market: Market, stepping: Stepping) -> WithJumps:
+        return WithJumps(market, stepping, super().dynamics(market, stepping), self)
+
+    def typical_volatilities(self, maturity: float) -> Array:
+        return np.sqrt(super().typical_volatilities(maturity) ** 2 + self.jump_variance_rate)

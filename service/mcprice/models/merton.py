@@ -1,0 +1,28 @@
+"""Merton's jump diffusion."""
+
+from typing import Literal
+
+import numpy as np
+
+from mcprice.models.base import Market, Stepping
+from mcprice.models.jumps import JumpTerms, WithJumps
+from mcprice.models.lognormal import Lognormal, LognormalModel
+from mcprice.numerics.arrays import Array
+
+
+class Merton(JumpTerms, LognormalModel):
+    """Geometric Brownian motion with compensated lognormal jumps."""
+
+    schemes = ("exact", "euler", "log_euler", "milstein")
+    pathwise_greeks = frozenset({"delta", "vega", "rho"})
+
+    type: Literal["merton"]
+
+    def dynamics(self, market: Market, stepping: Stepping) -> WithJumps:
+        return WithJumps(market, stepping, Lognormal(market, stepping, [self.variance()]), self)
+
+    def typical_volatilities(self, maturity: float) -> Array:
+        return np.sqrt(super().typical_volatilities(maturity) ** 2 + self.jump_variance_rate)
+
+    def has_exact_bridge(self) -> bool:
+        return True

@@ -1,0 +1,172 @@
+"""A square-root process dv = (inflow − κ v) dt + ξ √v dW that drives the volatility of a price."""
+
+import math
+from typing import Annotated, NamedTuple
+
+import numpy as np
+from pydantic import Field
+
+from mcprice.models.base import Dynamics, Market, Noise, Stepping
+from mcprice.numerics.arrays import Array
+from mcprice.numerics.compiled import kernel
+from mcprice.numerics.vector import log, normal_cdf
+from mcprice.paths.block import Paths
+from mcprice.schema.base import NUMERIC
+
+Speed = Annotated[float, Field(ge=0, le=1000), NUMERIC]
+Roughness = Annotated[float, Field(ge=0, le=20), NUMERIC]
+
+_SWITCH = 1.5  # of variance / mean², from the quadratic branch to the exponential one
+_TINY = 1e-100
+
+
+class SquareRoot(NamedTuple):
+    start: float
+    inflow: float
+    kappa: float
+    xi: float
+    rho: float
+    is_variance: bool  # otherwise the process is the volatility itself
+
+    def mean_level(self, maturity: float) -> float:
+        """The process's mean, averaged over time."""
+        decay = self.kappa * maturity
+        if decay < 1e-6:
+            return self.start + 0.5 * self.inflow * maturity
+        settled = self.inflow / self.kappa
+        return settled + (settled - self.start) * math.expm1(-decay) / decay
+
+
+class StochasticVolatility(Dynamics):
+    """Factor 0 drives the process, and factor 1 is the part of the price's noise that is independent of it."""
+
+    factors = 2
+    state_factor = 0
+    mixes_lognormals = True
+
+    def __init__(self, market: Market, stepping: Stepping, process: SquareRoot) -> None:
+        super().__init__(market, stepping)
+        self.process = process
+        self.durations = self.grid.durations
+
+    def _given_volatility(self, increments: Array) -> tuple[Array, Array, Array, Array]:
+        """The process; and for each step the log growth of the forward, the variance left and the whole variance."""
+        shocks = np.ascontiguousarray(increments[:, 0])
+        state = np.empty((len(shocks) + 1, shocks.shape[1]))
+        state[0] = self.process.start
+        growth, spread, variance = np.empty((3, *shocks.shape))
+        if self.scheme == "qe":
+            _quadratic_exponential(shocks, self.durations, *self.process[1:], state, growth, spread, variance)
+        else:
+            self._full_truncation(shocks, state, growth, spread, variance)
+        return state, growth, spread, variance
+
+    def _full_truncation(self, shocks: Array, state: Array, growth: Array, spread: Array, variance: Array) -> None:
+        """Lord, Koekkoek and van Dijk (2010): the process may go below 0, but only its positive part acts."""
+        _, inflow, kappa, xi, rho, is_variance = self.process
+        level = state[0].copy()
+        for step, (duration, shock) in enumerate(zip(self.durations, shocks, strict=True)):
+            positive = state[step]
+            variance[step] = (positive if is_variance else positive**2) * duration
+            growth[step] = rho * np.sqrt(variance[step]) * shock - 0.5 * rho**2 * variance[step]
+            level += (inflow - kappa * positive) * duration + xi * np.sqrt(positive * duration) * shock
+            if self.scheme == "milstein":
+                level += 0.25 * xi**2 * duration * (shock**2 - 1) * (positive > 0)
+            state[step + 1] = np.maximum(level, 0.0)
+        np.multiply(variance, 1 - rho**2, out=spread)
+
+    def final_law(self, noise: Noise) -> tuple[Array, Array]:
+        _, growth, spread, _ = self._given_volatility(noise.increments)
+        return self.start[0] + self.carry.sum() + growth.sum(axis=0), spread.sum(axis=0)
+
+    def simulate(self, noise: Noise) -> Paths:
+        state, growth, spread, variance = self._given_volatility(noise.increments)
+        logs = np.empty(state.shape)
+        logs[0] = self.start[0]
+        _add_own_noise(np.ascontiguousarray(noise.increments), self.carry[:, 0].copy(), growth, spread, logs)
+        return self.paths(logs[:, None], variance[:, None], state)
+
+
+@kernel
+def _add_own_noise(increments: Array, carry: Array, growth: Array, spread: Array, logs: Array) -> None:
+    for step in range(carry.size):
+        before, after, shock, drift = logs[step], logs[step + 1], increments[step, 1], carry[step]
+        gain, left = growth[step], spread[step]
+        for path in range(shock.size):
+            after[path] = before[path] + drift + gain[path] - 0.5 * left[path] + math.sqrt(left[path]) * shock[path]
+
+
+@kernel
+def _quadratic_exponential(
+    shocks: Array,
+    durations: Array,
+    inflow: float,
+    kappa: float,
+    xi: float,
+    rho: float,
+    is_variance: bool,
+    state: Array,
+    growth: Array,
+    spread: Array,
+    variance: Array,
+) -> None:
+    """Andersen's scheme (2008) with his martingale correction, written so that ξ may tend to 0.
+
+    The price's correlated noise is a multiple, `load`, of the process's surprise v′ − E[v′]. The integral of v uses the
+    weights that are exact for its mean, and the variance that the surprise cannot carry goes to the independent noise.
+    """
+    xi, paths = max(xi, 1e-30), shocks.shape[1]
+    surprise, load = np.empty(paths), np.empty(paths)
+    for step in range(durations.size):
+        duration, shock, now, after = durations[step], shocks[step], state[step], state[step + 1]
+        gain, left, whole = growth[step], spread[step], variance[step]
+        rate = max(kappa * duration, 1e-12)
+        decay, reach = math.exp(-rate), -math.expm1(-rate) / rate * duration
+        weight = math.tanh(0.5 * rate) / rate * duration
+        rest = inflow * duration**2 * (rate / 12 if rate < 1e-4 else (1 - 2 * weight / duration) / rate)
+        pull, base = 1 + kappa * weight, inflow * reach
+        slope, floor = xi * xi * decay * reach, 0.5 * xi * xi * base * reach  # Var[v′] = slope × v + floor
+        for path in range(paths):
+            mean = now[path] * decay + base
+            average = (weight * (now[path] + mean) + rest) / duration
+            if is_variance:
+                load[path] = rho * pull / xi - 0.5 * rho * rho * weight
+            else:
+                load[path] = rho * pull * math.sqrt(average) / xi - rho * rho * weight * average
+        wide = 0
+        for path in range(paths):
+            mean, moved, z = now[path] * decay + base + _TINY, slope * now[path] + floor, shock[path]
+            wide += moved > _SWITCH * mean * mean
+            # v′ = (b + a z)² with a² + b² = mean.
+            b_squared = math.sqrt(max(mean * mean - 0.5 * moved, 0.25 * mean * mean))
+            a_squared = 0.5 * moved / (mean + b_squared)
+            cross, bend = 2 * math.sqrt(a_squared * b_squared), 2 * load[path] * a_squared
+            bend = bend if bend < 0.9 else 0.0  # beyond this E[exp] is barely finite: correct for the variance alone
+            surprise[path] = cross * z + a_squared * (z * z - 1)
+            correction = 0.5 * ((load[path] * cross) ** 2 / (1 - bend) - bend - log(1 - bend))
+            gain[path] = load[path] * surprise[path] - correction
+        if wide:
+            for path in range(paths):
+                mean, moved = now[path] * decay + base + _TINY, slope * now[path] + floor
+                # v′ is 0, or with the chance `lives` it is exponential with the mean `size`.
+                size = 0.5 * (mean + moved / mean)
+                lives, tilt = mean / size, load[path] * size
+                tilt = tilt if tilt < 0.9 else 0.0
+                value = size * max(log(lives / max(normal_cdf(-shock[path]), _TINY)), 0.0)
+                corrected = load[path] * value - log(1 + lives * tilt / (1 - tilt))
+                chosen = moved > _SWITCH * mean * mean
+                surprise[path] = value - mean if chosen else surprise[path]
+                gain[path] = corrected if chosen else gain[path]
+        for path in range(paths):
+            mean = now[path] * decay + base
+            after[path] = max(mean + surprise[path], 0.0)
+        for path in range(paths):
+            integral = weight * (now[path] + after[path]) + rest
+            expected = integral - weight * surprise[path]
+            uncarried = max(expected - pull * pull * (slope * now[path] + floor) / (xi * xi), 0.0)
+            if not is_variance:
+                uncarried *= expected / duration
+                curvature = (after[path] - now[path]) ** 2 * duration / 12 + xi * xi * integral * duration / 6
+                integral = integral * integral / duration + curvature
+            whole[path] = integral
+            left[path] = (1 - rho * rho) * integral + rho * rho * uncarried
