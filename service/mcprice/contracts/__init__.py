@@ -10,6 +10,7 @@ from mcprice.contracts.barrier import Barrier
 from mcprice.contracts.basket import Basket
 from mcprice.contracts.cliquet import Cliquet
 from mcprice.contracts.digital import Digital
+from mcprice.contracts.formula import Formula
 from mcprice.contracts.forward_start import ForwardStart
 from mcprice.contracts.lookback import Lookback
 from mcprice.contracts.rainbow import Rainbow
@@ -17,7 +18,7 @@ from mcprice.contracts.vanilla import Vanilla
 from mcprice.schema.base import folded_tag
 
 AnyContract = Annotated[
-    Vanilla | Digital | Asian | Barrier | Lookback | Basket | Rainbow | ForwardStart | Cliquet | Autocallable,
+    Vanilla | Digital | Asian | Barrier | Lookback | Basket | Rainbow | ForwardStart | Cliquet | Autocallable | Formula,
     Field(discriminator="type"),
     folded_tag(),
 ]

@@ -53,7 +53,7 @@ def _explain(body_type: type[BaseModel], detail: ErrorDetails) -> FieldError:
     field, owners = _locate(body_type, detail["loc"])
     kind, context = detail["type"], detail.get("ctx", {})
     if kind == "extra_forbidden":
-        names = dict.fromkeys(name for owner in owners for name in owner.model_fields)
+        names = dict.fromkeys(info.alias or name for owner in owners for name, info in owner.model_fields.items())
         return FieldError(field, f"is not a known field; {suggest(detail['loc'][-1], names)}")
     if kind.startswith("union_tag"):
         field = f"{field}.{context['discriminator'].strip(chr(39))}".lstrip(".")

@@ -1,0 +1,126 @@
+"""The user's own payoff."""
+
+import re
+import unicodedata
+from functools import lru_cache
+from typing import Any, Literal
+
+from pydantic import ConfigDict, Field
+
+from mcprice.contracts.asian import Asian
+from mcprice.contracts.base import Contract, Relative, require_future
+from mcprice.contracts.vanilla import vanilla_relative
+from mcprice.errors import inside
+from mcprice.formula.parser import Variable, check_names, parse_formula, require_used
+from mcprice.formula.tree import Expression, Node
+from mcprice.limits import Limits
+from mcprice.numerics.arrays import Array
+from mcprice.paths.block import Paths
+from mcprice.schema.base import Amount
+from mcprice.schema.times import Monitoring, Schedule, schedule_times
+
+# A formula is refused at once if even this many paths would pass the work limit.
+FEWEST_PATHS = 1024
+
+
+class Formula(Contract):
+    """Pays, at maturity, an expression of the observed prices."""
+
+    model_config = ConfigDict(serialize_by_alias=True)
+    multi_asset = True
+
+    type: Literal["formula"]
+    observations: Schedule = Field(
+        description="When prices are observed: a count of equal periods, or a list of times."
+    )
+    # The name `payoff` belongs to the method that every contract has.
+    text: str = Field(
+        alias="payoff",
+        title="Payoff",
+        description="A Python expression of the series `S` (or `S1`, `S2`, … per asset), such as "
+        "`max(mean(S[-12:]) - K, 0) if min(S) > 80 else 0`.",
+    )
+    parameters: dict[str, Amount] = Field(default={}, description="Named numbers that the payoff uses.")
+
+    def __hash__(self) -> int:
+        return hash((self.maturity, self.observations, self.text))
+
+    def payoff(self, paths: Paths) -> Array:
+        expression = self._expression()
+        prices = paths.prices_at(schedule_times(self.observations, self.maturity))
+        series = {name: prices[:, int(name[1:] or 1) - 1] for name in expression.names if name not in self.parameters}
+        return paths.at_maturity(expression.evaluate(series, paths.count, "contract.payoff"))
+
+    def schedules(self) -> dict[str, Monitoring]:
+        return {"observations": self.observations}
+
+    def check(self, spots: Array, limits: Limits) -> None:
+        super().check(spots, limits)
+        require_future(self.observations, "observations", "pass prices that are already known as parameters")
+        limits.require("max_formula_length", len(self.text), "payoff", "shorten it")
+        series = [f"S{asset + 1}" for asset in range(spots.size)]
+        check_names(self.parameters, "parameters", taken=["S", *series])
+        with inside("payoff"):
+            expression = self._expression(("S", "S1") if spots.size == 1 else tuple(series))
+        require_used(self.parameters, expression, "parameters")
+        limits.require("max_work", expression.work * FEWEST_PATHS, "payoff", "simplify it or observe fewer dates")
+
+    @property
+    def has_jumps(self) -> bool:
+        return self._expression().has_jumps
+
+    @property
+    def work_per_path(self) -> int:
+        return self._expression().work
+
+    def relatives(self, spots: Array) -> list[Relative]:
+        if spots.size > 1:
+            return []
+        nodes = self._expression().nodes
+        right, strike = next(filter(None, map(_option_terms, reversed(nodes))), ("call", float(spots[0])))
+        relatives = [vanilla_relative(right, strike, self.maturity)]
+        if self._count > 1 and any(node.name in ("mean", "sum") for node in nodes):
+            terms: dict[str, Any] = {
+                "right": right,
+                "strike": strike,
+                "maturity": self.maturity,
+                "fixings": self.observations,
+            }
+            asian = Asian.model_construct(None, type="asian", average="geometric", **terms)
+            relatives.insert(0, Relative("geometric_asian", asian))
+        return relatives
+
+    @property
+    def _count(self) -> int:
+        return self.observations if isinstance(self.observations, int) else len(self.observations)
+
+    def _expression(self, series: tuple[str, ...] | None = None) -> Expression:
+        return _parse(self.text, self._count, tuple(self.parameters.items()), series)
+
+
+@lru_cache(maxsize=64)
+def _parse(
+    text: str, count: int, parameters: tuple[tuple[str, float], ...], series: tuple[str, ...] | None
+) -> Expression:
+    """With no `series`, the text has been checked against the model, so those that it mentions exist."""
+    numbers = dict(parameters)
+    names = series or set(re.findall(r"S\d*", unicodedata.normalize("NFKC", text))) - numbers.keys()
+    return parse_formula(text, dict.fromkeys(names, Variable(count, positive=True)), numbers)
+
+
+def _option_terms(node: Node) -> tuple[Literal["call", "put"], float] | None:
+    """Recognise max(x - K, 0) and max(K - x, 0), where x is in the units of a price, to aim the controls."""
+    if node.name != "max" or not any(operand.constant == 0 for operand in node.operands):
+        return None
+    for difference in (operand for operand in node.operands if operand.name == "-"):
+        left, right = difference.operands
+        level, underlying = (left, right) if right.constant is None else (right, left)
+        if level.constant is not None and 0 < level.constant < 1e15 and _is_price(underlying):
+            return "call" if level is right else "put", level.constant
+    return None
+
+
+def _is_price(node: Node) -> bool:
+    while node.name in ("select", "mean", "min", "max"):
+        node = node.operands[0]
+    return node.variable is not None
