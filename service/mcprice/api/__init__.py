@@ -1,0 +1,1 @@
+"""The HTTP layer: routes, problems and middleware. It does no numerics."""

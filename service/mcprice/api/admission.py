@@ -1,0 +1,74 @@
+"""Which requests are let in, and how those inside are ended early."""
+
+import asyncio
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+
+from mcprice.execution.backend import Backend
+from mcprice.execution.faults import Unavailable
+from mcprice.settings import Settings
+
+# The bodies in memory at once may add up to this many of the largest.
+_LARGEST_BODIES = 8
+# Bodies up to this size are bounded by the count of requests alone, so large ones cannot crowd them out.
+_SMALL_BODY = 2**16
+
+
+class Visit:
+    """One admitted request."""
+
+    def __init__(self, timeout: asyncio.Timeout) -> None:
+        self.body_bytes = 0
+        self.reason: Exception | None = None
+        self._timeout = timeout
+
+    def end(self, reason: Exception) -> None:
+        """Cancel whatever the request is waiting for, and raise `reason` in its place."""
+        if self.reason is None:
+            self.reason = reason
+            self._timeout.reschedule(0)
+
+
+class Admission:
+    def __init__(self, settings: Settings, backend: Backend) -> None:
+        self.draining = False
+        self._settings, self._backend = settings, backend
+        self._visits: set[Visit] = set()
+        self._body_bytes = 0
+
+    @property
+    def active(self) -> int:
+        return len(self._visits)
+
+    @property
+    def fault(self) -> str | None:
+        """Why no request is let in."""
+        return "The service is shutting down." if self.draining else self._backend.fault
+
+    @asynccontextmanager
+    async def visit(self) -> AsyncIterator[Visit]:
+        if self.fault:
+            raise Unavailable(self.fault)
+        if self.active >= (most := self._settings.max_requests):
+            raise Unavailable(f"The queue is full, at the limit max_requests of {most:,}; try again shortly.")
+        visit = Visit(timeout := asyncio.timeout(None))
+        try:
+            async with timeout:
+                self._visits.add(visit)
+                yield visit
+        except TimeoutError as error:
+            raise visit.reason or error from None
+        finally:
+            self._visits.discard(visit)
+            self._body_bytes -= visit.body_bytes
+
+    def hold(self, visit: Visit, size: int) -> None:
+        """Account for more of a body, unless too many large ones are in memory."""
+        visit.body_bytes += size
+        self._body_bytes += size
+        if visit.body_bytes > _SMALL_BODY and self._body_bytes > _LARGEST_BODIES * self._settings.max_body_bytes:
+            raise Unavailable("Too many large requests are in progress; try again shortly.")
+
+    def end_all(self) -> None:
+        for visit in self._visits:
+            visit.end(Unavailable("The service shut down before this request ended; send it again."))

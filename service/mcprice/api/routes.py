@@ -1,0 +1,121 @@
+"""The table of routes, from which both the application and its OpenAPI document are built."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Literal, NamedTuple
+
+from pydantic import BaseModel
+from starlette.responses import Response
+
+from mcprice.api import handlers
+from mcprice.api.exchange import JSON, Handler
+from mcprice.api.problems import problem_response
+from mcprice.api.service import Service
+from mcprice.execution.faults import Unavailable
+from mcprice.execution.operations import OPERATIONS
+from mcprice.portfolio import PortfolioAnswer, PortfolioRequest
+from mcprice.schema.answer import Reply
+from mcprice.schema.request import PriceRequest
+from mcprice.version import VERSION
+
+
+class Post(NamedTuple):
+    path: str
+    name: str
+    summary: str
+    description: str
+    handler: Handler
+    request: type[BaseModel]
+    # By media type: the answer's type, or a description of its text.
+    answers: dict[str, type[BaseModel] | str]
+
+
+class Get(NamedTuple):
+    path: str
+    name: str
+    summary: str
+    description: str
+    handler: Callable[[Service], Response]
+    answers: dict[str, type[BaseModel] | str]
+
+
+class Health(Reply):
+    """The service is up."""
+
+    status: Literal["alive", "ready"]
+    version: str
+
+
+def _json(answer: BaseModel) -> Response:
+    return Response(answer.model_dump_json(), media_type=JSON)
+
+
+def _readiness(service: Service) -> Response:
+    if service.admission.fault or not service.scheduler.backend.slots:
+        return problem_response(Unavailable(service.admission.fault or "The workers are warming up."))
+    return _json(Health(status="ready", version=VERSION))
+
+
+def _operation(name: str, summary: str, description: str) -> Post:
+    request, answer, _ = OPERATIONS[name]
+    path = f"/v1/{name.replace('_', '-')}"
+    return Post(path, name, summary, description, partial(handlers.answer, name), request, {JSON: answer})
+
+
+ROUTES: tuple[Post | Get, ...] = (
+    _operation(
+        "price",
+        "Price one contract",
+        "A contract and a model are all that is needed. Posting the answer's `request` back gives the same bits.",
+    ),
+    Post(
+        "/v1/price/stream",
+        "stream_price",
+        "Price one contract, and watch it converge",
+        "The request of `/v1/price`, answered as server-sent events. Closing the connection stops the run.",
+        handlers.stream_price,
+        PriceRequest,
+        {
+            handlers.EVENT_STREAM: "`progress` events, whose data is a `Progress`, then one `result` with a "
+            "`PriceAnswer` or one `error` with a `ProblemDetails`. A comment line comes every second as a heartbeat."
+        },
+    ),
+    Post(
+        "/v1/portfolio",
+        "price_portfolio",
+        "Price many trades",
+        "A bad trade gets its own error, and the rest are priced. A trade's numbers depend on the seed and its `id`, "
+        f"not on its neighbours. With `Accept: {handlers.NDJSON}` each trade is sent as it finishes.",
+        handlers.price_portfolio,
+        PortfolioRequest,
+        {
+            JSON: PortfolioAnswer,
+            handlers.NDJSON: "A line for each trade, a `TradeResult` or a `TradeFailure`, then a `PortfolioSummary`. "
+            f"The header `{handlers.SEED_HEADER}` gives the seed before the first line.",
+        },
+    ),
+    Get(
+        "/healthz",
+        "check_health",
+        "Is the service alive?",
+        "Answers whether or not the workers can price.",
+        lambda service: _json(Health(status="alive", version=VERSION)),
+        {JSON: Health},
+    ),
+    Get(
+        "/readyz",
+        "check_readiness",
+        "Can it price?",
+        "A 503 while the workers warm up, while a cluster is out of reach, and after SIGTERM.",
+        _readiness,
+        {JSON: Health},
+    ),
+    Get(
+        "/metrics",
+        "get_metrics",
+        "Metrics",
+        "Latency, queue, paths and worker restarts.",
+        lambda service: Response(service.metrics.render(), media_type="text/plain; version=0.0.4"),
+        {"text/plain": "Prometheus text."},
+    ),
+)

@@ -1,0 +1,98 @@
+"""Pricing on all of this machine's cores with no service, for the command line."""
+
+import asyncio
+import os
+from collections.abc import Awaitable, Callable
+from functools import partial
+
+from mcprice.execution.backend import Backend
+from mcprice.execution.books import run_book
+from mcprice.execution.calls import execute
+from mcprice.execution.cores import usable_cores
+from mcprice.execution.driver import resume_job
+from mcprice.execution.journal import ResumedContext
+from mcprice.execution.pool import ProcessPool
+from mcprice.execution.scheduler import Lane, Scheduler
+from mcprice.jobs import Result
+from mcprice.limits import Limits
+from mcprice.numerics.blas import single_threaded_blas
+from mcprice.portfolio import PortfolioAnswer, PortfolioRequest, TradeFailure, TradeResult
+from mcprice.portfolio.book import Line, open_book
+from mcprice.pricing import price_job
+from mcprice.schema.answer import PriceAnswer, Progress
+from mcprice.schema.request import PriceRequest
+from mcprice.version import VERSION
+
+# About what a pool takes to start. Work that is over sooner never starts one.
+_POOL_AFTER = 1.0
+_PROGRESS_EVERY = 0.1
+# Whoever is at the keyboard decides when a task has hung.
+_NO_TIMEOUT = 1e9
+
+
+def price_locally(
+    request: PriceRequest,
+    workers: int | None = None,
+    on_progress: Callable[[Progress], None] | None = None,
+    limits: Limits | None = None,
+) -> PriceAnswer:
+    """Price one request, with the same bits as the service."""
+
+    async def price(lane: Lane) -> PriceAnswer:
+        context = ResumedContext(limits or Limits())
+        pricing = asyncio.create_task(resume_job(partial(price_job, request.seeded()), context, lane))
+        while not (await asyncio.wait([pricing], timeout=_PROGRESS_EVERY))[0]:
+            if on_progress and context.progress:
+                on_progress(context.progress())
+        return pricing.result()
+
+    return _run(price, workers)
+
+
+def price_portfolio_locally(
+    request: PortfolioRequest,
+    workers: int | None = None,
+    on_trade: Callable[[TradeResult | TradeFailure], None] | None = None,
+    limits: Limits | None = None,
+) -> PortfolioAnswer:
+    """Price a portfolio, with the same bits as the service. `on_trade` sees each trade as it finishes."""
+    in_force = limits or Limits()
+    book = open_book(request, in_force)
+    results: dict[int, TradeResult | TradeFailure] = {}
+
+    def collect(line: Line) -> None:
+        results[line.place] = (TradeResult if line.position else TradeFailure).model_validate_json(line.text)
+        if on_trade:
+            on_trade(results[line.place])
+
+    total = _run(lambda lane: run_book(book, lane, in_force, collect), workers)
+    ordered = [results[place] for place in sorted(results)]
+    return PortfolioAnswer(results=ordered, total=total, seed=book.seed, version=VERSION)
+
+
+def _run(work: Callable[[Lane], Awaitable[Result]], workers: int | None) -> Result:
+    async def main() -> Result:
+        async with Scheduler(_HereThenPool(workers or usable_cores()), _NO_TIMEOUT).open() as scheduler:
+            return await work(scheduler.lane())
+
+    with single_threaded_blas():
+        return asyncio.run(main())
+
+
+class _HereThenPool(Backend):
+    """Runs tasks in this process until a pool is both worth having and warm."""
+
+    def __init__(self, size: int) -> None:
+        self.slots, self._size = 1, size
+        self._pool = ProcessPool(size)
+
+    async def maintain(self) -> None:
+        if self._size > 1 and hasattr(os, "fork"):
+            await asyncio.sleep(_POOL_AFTER)
+            await self._pool.maintain()
+
+    async def execute(self, packed_task: bytes, *, urgent: bool, timeout: float) -> bytes:
+        if not self._pool.slots:
+            return execute(packed_task)
+        self.slots = self._size
+        return await self._pool.execute(packed_task, urgent=urgent, timeout=timeout)

@@ -1,0 +1,48 @@
+"""Jobs from the bytes of a request to the bytes of its answer, so that parsing too is done in a worker."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from pydantic import BaseModel
+
+from mcprice.jobs import Job, JobContext, Task
+from mcprice.limits import Limits
+from mcprice.pricing import price_job
+from mcprice.schema.answer import PriceAnswer
+from mcprice.schema.decoding import decode_json
+from mcprice.schema.parsing import parse
+from mcprice.schema.request import PriceRequest
+
+
+class Operation(NamedTuple):
+    """A job and the types of its request and answer."""
+
+    request: type[BaseModel]
+    answer: type[BaseModel]
+    job: Callable[[Any, JobContext], Job[Any]]
+
+
+OPERATIONS = {
+    "price": Operation(PriceRequest, PriceAnswer, price_job),
+}
+
+
+class Rendered(NamedTuple):
+    """An answer as JSON, and the paths behind it."""
+
+    body: bytes
+    paths: int
+
+
+def operation_job(name: str, body: bytes, context: JobContext) -> Job[Rendered]:
+    request = yield Task(_read_request, name, body, context.limits)
+    answer: BaseModel = yield from OPERATIONS[name].job(request, context)
+    paths = answer.diagnostics.paths if isinstance(answer, PriceAnswer) else 0
+    return Rendered(answer.model_dump_json().encode(), paths)
+
+
+def _read_request(name: str, body: bytes, limits: Limits) -> BaseModel:
+    """A seed drawn here reaches the rest of the job through the journal, so it is drawn once."""
+    request: Any = parse(OPERATIONS[name].request, decode_json(body, limits))
+    seeded: BaseModel = request.seeded() if hasattr(request, "seeded") else request
+    return seeded
