@@ -1,0 +1,1 @@
+"""Books from spreadsheets: a CSV file, as people really save it, becomes a portfolio."""
