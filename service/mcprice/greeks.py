@@ -116,7 +116,11 @@ def _cross(i: int, j: int, slopes: list[_Rule], own: list[Stencil]) -> Stencil:
         h, k = slopes[i][1][0], slopes[j][1][0]
         if slopes[i][0][0] == -h and slopes[j][0][0] == -k:
             for sign in (1, -1):
-                for shift, weight in ((moved(sign * h, sign * k), 1), (moved(sign * h, 0), -1), (moved(0, sign * k), -1)):
+                for shift, weight in (
+                    (moved(sign * h, sign * k), 1),
+                    (moved(sign * h, 0), -1),
+                    (moved(0, sign * k), -1),
+                ):
                     stencil[shift] += weight / (2 * h * k)
             return {**stencil, UNSHIFTED: 1 / (h * k)}
     for h, weight_i in slopes[i]:

@@ -51,6 +51,10 @@ class Exercisable(Option):
         """On each path, the assets from the most to the least decisive, if that order varies."""
         return None
 
+    def excess(self, prices: Array) -> Array:
+        """What `ranking` orders the assets by."""
+        return prices
+
     def payoff(self, paths: Paths) -> Array:
         return paths.at_maturity(self.exercise_value(paths.final))
 

@@ -25,15 +25,15 @@ class Rainbow(Exercisable):
     strike: OneOrEach = Field(description="One number, or one per asset, in the currency of the spots.")
 
     def moneyness(self, prices: Array) -> Array:
-        excess = self._excess(prices)
+        excess = self.excess(prices)
         decisive: Array = excess.max(axis=-2) if self.on == "max" else excess.min(axis=-2)
         return decisive
 
     def ranking(self, prices: Array) -> Indices:
-        excess = self._excess(prices)
+        excess = self.excess(prices)
         return np.argsort(-excess if self.on == "max" else excess, axis=-2)
 
-    def _excess(self, prices: Array) -> Array:
+    def excess(self, prices: Array) -> Array:
         return prices - np.reshape(self.strike, (-1, 1))
 
     def check(self, spots: Array, limits: Limits) -> None:

@@ -1,5 +1,6 @@
 """What every model offers, and the market that a Greek shifts."""
 
+import copy
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, NamedTuple, Self
@@ -43,6 +44,8 @@ class Dynamics(ABC):
     state_factor: int | None = None
     # Rows that a path may gain beyond those of the grid, for sizing blocks.
     added_rows = 0
+    # Whether `simulate` loops over steps in Python, and so wants wide blocks.
+    loops = False
     # Whether the final price is lognormal once everything but the last factor is known.
     mixes_lognormals = False
 
@@ -57,6 +60,12 @@ class Dynamics(ABC):
     @abstractmethod
     def simulate(self, noise: Noise) -> Paths: ...
 
+    def with_spots(self, market: "Market") -> Self:
+        """For a market that differs only in its spots, without working out the coefficients again."""
+        moved = copy.copy(self)
+        moved.market, moved.start = market, np.log(market.spots / market.initial)
+        return moved
+
     def final_law(self, noise: Noise) -> tuple[Array, Array]:
         """If `mixes_lognormals`: log(E[S] / initial) and the variance of log S, given noise without the last factor."""
         raise NotImplementedError
@@ -70,6 +79,7 @@ class Model(Spec):
 
     # The first is the default.
     schemes: ClassVar[tuple[SchemeName, ...]]
+    exact_schemes: ClassVar[tuple[SchemeName, ...]] = ("exact",)
     # The Greeks in whose input a path moves smoothly, so that the pathwise method holds.
     pathwise_greeks: ClassVar[frozenset[GreekName]] = frozenset()
 

@@ -81,7 +81,9 @@ class Binomial(Model):
         if period:
             position = timeline.times / period
             for time in timeline.times[abs(position - position.round()) * period > 1e-12][:1]:
-                raise InvalidRequest(field, f"has {time:.12g}, which is off the lattice; use multiples of {period:.15g}")
+                raise InvalidRequest(
+                    field, f"has {time:.12g}, which is off the lattice; use multiples of {period:.15g}"
+                )
 
 
 class _CoinTosses(Dynamics):

@@ -24,7 +24,6 @@ class Dividend(Spec):
 class Gbm(LognormalModel):
     """Geometric Brownian motion: dS = (r − q) S dt + σ S dW."""
 
-    schemes = ("exact", "euler", "log_euler", "milstein")
     pathwise_greeks = frozenset({"delta", "vega", "rho", "theta"})
 
     type: Literal["gbm"]

@@ -19,7 +19,6 @@ from mcprice.schema.base import NUMERIC, Correlation
 class GbmHullWhite(LognormalModel):
     """dS = (r − q) S dt + σ S dW, with r = φ(t) + x, dx = −a x dt + η dW′, and φ fitted to `rate`."""
 
-    schemes = ("exact", "euler", "log_euler", "milstein")
     pathwise_greeks = frozenset({"delta", "vega", "rho", "theta"})
 
     type: Literal["gbm_hull_white"]
@@ -64,6 +63,7 @@ class _JointStep(Dynamics):
 
     factors = 3
     state_factor = 1
+    loops = True
 
     def __init__(self, market: Market, stepping: Stepping, model: GbmHullWhite) -> None:
         super().__init__(market, stepping)

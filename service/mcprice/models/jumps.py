@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from typing import Annotated
+from typing import Annotated, Self
 
 import numpy as np
 from pydantic import Field
@@ -44,7 +44,7 @@ class WithJumps(Dynamics):
         super().__init__(market, stepping)
         self.diffusion, self.terms = diffusion, terms
         self.factors, self.state_factor = diffusion.factors, diffusion.state_factor
-        self.mixes_lognormals = diffusion.mixes_lognormals
+        self.mixes_lognormals, self.loops = diffusion.mixes_lognormals, diffusion.loops
         expected = terms.jump_intensity * np.diff(self.grid.dates)
         most = int(_most_jumps(expected.max(initial=0.0)))
         counts = np.arange(most + 1)
@@ -52,6 +52,11 @@ class WithJumps(Dynamics):
         self.thresholds = np.where(below < 0.5, ndtri(below), -ndtri(above))  # (date, count)
         self.added_rows = int(_most_jumps(expected.sum())) if self.between_dates else 0
         self.compensation = terms.jump_compensator * (self.grid.times - self.grid.times[0])
+
+    def with_spots(self, market: Market) -> Self:
+        moved = super().with_spots(market)
+        moved.diffusion = self.diffusion.with_spots(market)
+        return moved
 
     def _counts(self, noise: Noise) -> Indices:
         counts = np.empty(noise.extras[::2].shape, dtype=np.int64)

@@ -24,6 +24,9 @@ from mcprice.paths.block import LOG_ZERO, Paths
 class LognormalModel(SingleAssetModel):
     """One asset whose diffusion has a deterministic volatility."""
 
+    schemes = ("exact", "euler", "log_euler", "milstein")
+    exact_schemes = ("exact", "log_euler")
+
     volatility: VolatilityCurve = Field(description="Annual decimal, or a curve of implied volatilities.")
 
     def variance(self) -> Term:
@@ -61,7 +64,7 @@ class Lognormal(Dynamics):
         self.deviation = np.sqrt(self.variance)
         self.drift = np.ascontiguousarray(self.carry - 0.5 * self.variance)
         self.drops = market.model.cash_dividends(market.maturity)[1] / market.initial[0]
-        self.mixes_lognormals = self.is_gaussian
+        self.mixes_lognormals, self.loops = self.is_gaussian, not self.is_gaussian
 
     @property
     def is_gaussian(self) -> bool:

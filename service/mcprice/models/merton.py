@@ -13,7 +13,6 @@ from mcprice.numerics.arrays import Array
 class Merton(JumpTerms, LognormalModel):
     """Geometric Brownian motion with compensated lognormal jumps."""
 
-    schemes = ("exact", "euler", "log_euler", "milstein")
     pathwise_greeks = frozenset({"delta", "vega", "rho"})
 
     type: Literal["merton"]

@@ -39,6 +39,7 @@ class MultiGbm(Model):
     """Correlated geometric Brownian motions."""
 
     schemes = Gbm.schemes
+    exact_schemes = Gbm.exact_schemes
     pathwise_greeks = Gbm.pathwise_greeks
 
     type: Literal["multi_gbm"]

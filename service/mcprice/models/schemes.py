@@ -29,6 +29,8 @@ def log_return(
 class LocalDiffusion(Dynamics):
     """One asset whose volatility is a function of time and price."""
 
+    loops = True
+
     @abstractmethod
     def volatility(self, step: int, logs: Array) -> Array: ...
 

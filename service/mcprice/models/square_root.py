@@ -47,7 +47,7 @@ class StochasticVolatility(Dynamics):
     def __init__(self, market: Market, stepping: Stepping, process: SquareRoot) -> None:
         super().__init__(market, stepping)
         self.process = process
-        self.durations = self.grid.durations
+        self.durations, self.loops = self.grid.durations, self.scheme != "qe"
 
     def _given_volatility(self, increments: Array) -> tuple[Array, Array, Array, Array]:
         """The process; and for each step the log growth of the forward, the variance left and the whole variance."""

@@ -1,6 +1,6 @@
 """exp, log and the normal distribution with no branch and no library call, so that a kernel's loop is vector code.
 
-Each is good to about 1e-15, relatively. They take finite numbers only.
+Each is good to about 1e-14, relatively. They take finite numbers only.
 """
 
 import math
@@ -116,7 +116,7 @@ def normal_cdf(x: float) -> float:
 
 @inlined
 def normal_quantile(probability: float) -> float:
-    """Exact from 1e-11 to 1 − 1e-11; off by 1e-9 at 1e-17, and by 1% at 1e-300."""
+    """Exact from 1e-11 to 1 − 1e-11; relatively off by 1e-12 at 1e-17 and by 1e-6 at 1e-300."""
     offset = probability - 0.5
     near = 0.180625 - offset * offset
     far = math.sqrt(-log(min(probability, 1.0 - probability))) - 1.6

@@ -1,11 +1,11 @@
 """What a contract observes, and the grid of times on which a model then steps."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, Self
 
 import numpy as np
 
-from mcprice.numerics.arrays import Array, Indices
+from mcprice.numerics.arrays import Array, Indices, Mask
 from mcprice.schema.times import SAME_TIME
 
 
@@ -30,11 +30,13 @@ class Grid:
     """
 
     times: Array
-    # The dates that the contract or the model asked for. They are the same however finely the grid is cut.
+    # Today and the times at which jumps are counted. A coarsened grid keeps them, and so has the same jumps.
     dates: Array
+    # The rows that the contract or the model asked for, as opposed to those that only make the steps small.
+    required: Mask
 
     @classmethod
-    def build(cls, dates: Array, pieces: Indices, drops: Array, today: float = 0.0) -> Self:
+    def build(cls, dates: Array, pieces: Indices, drops: Array) -> Self:
         """Cut the interval before each date into its number of `pieces`."""
         starts = np.concatenate(([0.0], dates[:-1]))
         times = dates
@@ -43,7 +45,26 @@ class Grid:
             times = np.repeat(dates, pieces) - left * np.repeat((dates - starts) / pieces, pieces)
         if drops.size:
             times = np.sort(np.concatenate((times, times[np.searchsorted(times, drops - SAME_TIME)])))
-        return cls(np.concatenate(([today], times)), np.concatenate(([today], dates)))
+        required = dates[dates.searchsorted(times)] == times
+        return cls(np.append(0.0, times), np.append(0.0, dates), np.append(True, required))
+
+    def starting(self, today: float) -> Self:
+        """The same grid with a longer or shorter first step."""
+        return replace(self, times=np.append(today, self.times[1:]), dates=np.append(today, self.dates[1:]))
+
+    def coarse_rows(self) -> Indices:
+        """The required rows, and every second row after each."""
+        rows = np.arange(self.times.size)
+        return rows[(rows - np.maximum.accumulate(rows * self.required)) % 2 == 0]
+
+    def coarsened(self) -> Self:
+        rows = self.coarse_rows()
+        return replace(self, times=self.times[rows], required=self.required[rows])
+
+    def error_ratio(self) -> float:
+        """For an error proportional to the step: this grid's, over its difference from the coarsened grid's."""
+        fine, coarse = (float(grid.durations @ grid.durations) for grid in (self, self.coarsened()))
+        return fine / (coarse - fine) if coarse > fine else 0.0
 
     @property
     def durations(self) -> Array:

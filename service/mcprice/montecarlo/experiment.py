@@ -1,0 +1,87 @@
+"""The experiment that prices: noise in; the price, its time-step error, events and Greeks out."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from mcprice.montecarlo.batch import Cost
+from mcprice.montecarlo.controls import controlled
+from mcprice.montecarlo.integrands.base import Integrand
+from mcprice.montecarlo.sensitivities import Sensitivities
+from mcprice.montecarlo.simulator import NoiseLayout
+from mcprice.montecarlo.statistics import Estimate, Tally
+from mcprice.montecarlo.techniques import Fit
+from mcprice.numerics.arrays import Array
+from mcprice.schema.answer import Events, Greek
+
+PRICE, FINE_LESS_COARSE = 0, 1
+_PLAIN_COUNT, _PLAIN_SUM, _PLAIN_SQUARES, _WEIGHTS, _WEIGHT_SQUARES = range(5)
+
+
+@dataclass(frozen=True)
+class PricingExperiment:
+    integrand: Integrand
+    layout: NoiseLayout
+    fit: Fit
+    cost: Cost
+    coarse: Integrand | None = None
+    sensitivities: Sensitivities | None = None
+    is_exact: bool = False  # every path is the same
+
+    def outcomes(self, normals: Array, is_first: bool) -> tuple[Array, Array]:
+        integrand, controls = self.integrand, self.fit.controls
+        noise, weight = self.layout.assemble(normals), None
+        if self.fit.drift is not None:
+            noise, weight = self.fit.drift.apply(noise)
+        sample = integrand.sample(noise, bool(controls))
+        rows = [controlled(sample, controls)]
+        if self.coarse is not None:
+            coarse = self.coarse.sample(integrand.simulator.coarse_noise(noise), bool(controls))
+            rows.append(rows[PRICE] - controlled(coarse, controls))
+        if sample.paths and (events := integrand.contract.events(sample.paths)) is not None:
+            rows.append(events)
+        if self.sensitivities:
+            rows += self.sensitivities.rows(noise, sample)
+        outcomes = rows[0][None] if len(rows) == 1 else np.vstack(rows)
+        sums, weights = np.zeros(5), np.ones(normals.shape[1]) if weight is None else weight
+        if sample.paths or is_first:  # Where the plain payoff is extra work, one block of it is enough.
+            payoff, square = integrand.plain_moments(noise, sample)
+            sums[:_WEIGHTS] = weights.size, weights @ payoff, weights @ square
+        if weight is None:
+            return outcomes, sums
+        sums[_WEIGHTS:] = weight.sum(), weight @ weight
+        return outcomes * weight, sums
+
+    def price(self, tally: Tally) -> Estimate:
+        integrand = self.integrand
+        if self.is_exact:
+            return Estimate(float(tally.means[PRICE]), 0.0, 1)
+        scale = 0.0 if integrand.is_constant else integrand.contract.scale(integrand.simulator.market.initial)
+        # A control can match the payoff on all but rare paths; on those they differ by the payoff's own spread.
+        unseen = math.sqrt(self.plain_variance(tally)) if self.fit.controls and not integrand.is_smooth else 0.0
+        return tally.estimate(PRICE, jumps=integrand.has_jumps, scale=scale, unseen=unseen)
+
+    def plain_variance(self, tally: Tally) -> float:
+        count, total, squares = tally.sums[:_WEIGHTS].tolist()
+        variance = (squares - total * total / count) / max(count - 1, 1)
+        return variance if 0 < variance < math.inf else 0.0
+
+    def effective_sample_size(self, tally: Tally) -> float | None:
+        total, squares = tally.sums[_WEIGHTS:].tolist()
+        return None if self.fit.drift is None else total / squares * total if squares else 0.0
+
+    def _greek_rows(self, tally: Tally) -> slice:
+        count = sum(self.sensitivities.sizes.values()) if self.sensitivities else 0
+        return slice(tally.means.size - count, None)
+
+    def greeks(self, tally: Tally) -> dict[str, Greek]:
+        rows = self._greek_rows(tally)
+        return self.sensitivities.greeks(tally.means[rows], tally.standard_errors(rows)) if self.sensitivities else {}
+
+    def events(self, tally: Tally) -> Events | None:
+        means = tally.means[1 + (self.coarse is not None) : self._greek_rows(tally).start]
+        if not means.size:
+            return None
+        *calls, loss = means[:-1].clip(0.0, 1.0).tolist()
+        return Events(call_probabilities=calls, loss_probability=loss, expected_life=means[-1])

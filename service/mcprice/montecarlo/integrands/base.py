@@ -1,0 +1,76 @@
+"""What every integrand offers."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from typing import Self
+
+import numpy as np
+
+from mcprice.contracts.base import Contract
+from mcprice.models.base import Noise
+from mcprice.models.lognormal import Lognormal
+from mcprice.montecarlo.simulator import NoiseLayout, Simulator
+from mcprice.numerics.arrays import Array
+from mcprice.paths.block import Paths
+from mcprice.schema.estimators import ConstructionName
+
+
+@dataclass(frozen=True)
+class Sample:
+    """An integrand on a block of paths."""
+
+    value: Array
+    controls: dict[str, Array] = field(default_factory=dict)  # each less its exact mean
+    paths: Paths | None = None  # if `value` is simply their payoff
+
+
+class Integrand(ABC):
+    # Whether the value has two derivatives in the market's inputs, path by path.
+    is_smooth = False
+    # Whether nothing random is left, so that a constant sample is no accident.
+    is_constant = False
+    # Whether Greeks, too, are taken after the controls.
+    controls_greeks = False
+    # Work per path, as a multiple of simulating it.
+    effort = 1
+
+    def __init__(self, contract: Contract, simulator: Simulator) -> None:
+        self.contract, self.simulator = contract, simulator
+
+    @abstractmethod
+    def sample(self, noise: Noise, controls: bool = False) -> Sample: ...
+
+    def on(self, simulator: Simulator) -> Self:
+        """The same integrand in a shifted market."""
+        return type(self)(self.contract, simulator)
+
+    def coarsened(self) -> Self:
+        return self.on(self.simulator.coarsened())
+
+    def layout(self, construction: ConstructionName) -> NoiseLayout:
+        return self.simulator.layout(construction)
+
+    @property
+    def has_jumps(self) -> bool:
+        """Whether the value can jump when the noise moves a little."""
+        simulator = self.simulator
+        return bool(simulator.model_extras or simulator.market.model.periods_in_lattice or self.jumps_with_market)
+
+    @property
+    def jumps_with_market(self) -> bool:
+        return self.contract.has_jumps and not self.is_smooth
+
+    @property
+    def loops(self) -> bool:
+        return self.simulator.dynamics.loops
+
+    def plain_moments(self, noise: Noise, sample: Sample) -> tuple[Array, Array]:
+        """Unbiased estimates of the payoff's mean and mean square, from which plain Monte Carlo's variance follows."""
+        payoff = self.contract.payoff(self.simulator.paths(noise)) if sample.paths is None else sample.value
+        return payoff, np.square(payoff)
+
+
+def gaussian_dynamics(simulator: Simulator) -> Lognormal | None:
+    """The dynamics, if log prices are linear in the noise."""
+    dynamics = simulator.dynamics
+    return dynamics if isinstance(dynamics, Lognormal) and dynamics.is_gaussian else None
