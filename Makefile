@@ -31,7 +31,8 @@ bench: .venv/installed-bench .venv-financepy/installed ## time mcprice beside ot
 	$(BIN)/python -m benchmarks.peers $(ARGS)
 
 openapi: .venv/installed ## regenerate openapi/openapi.json
-	$(BIN)/python -m mcprice.api.openapi openapi/openapi.json
+	$(BIN)/python -m mcprice.api.openapi > .venv/openapi.json
+	mv .venv/openapi.json openapi/openapi.json
 
 constraints: ## pin the newest versions that fit pyproject.toml
 	$(NEW_VENV) --clear .venv-newest
