@@ -9,6 +9,7 @@ from mcprice.analytic.baskets import OneAsset, basket_value, rainbow_value
 from mcprice.analytic.black import NO_VARIANCE, NoFormula
 from mcprice.analytic.black_kernel import black_on_paths
 from mcprice.analytic.cev import cev_clock, cev_odds
+from mcprice.analytic.heston_paths import HestonValue
 from mcprice.analytic.merton import Jumps
 from mcprice.analytic.values import EuropeanValue
 from mcprice.contracts.base import Contract
@@ -17,6 +18,7 @@ from mcprice.contracts.rainbow import Rainbow
 from mcprice.contracts.vanilla import Vanilla
 from mcprice.models.base import Market
 from mcprice.models.cev import Cev
+from mcprice.models.heston import Bates, Heston
 from mcprice.models.merton import Merton
 from mcprice.numerics.arrays import Array
 
@@ -37,6 +39,8 @@ def european_value(contract: Contract, market: Market) -> EuropeanValue | None:
             return None
         if isinstance(model, Merton):
             return MertonValue(contract, market, model)
+        if isinstance(model, Heston | Bates):
+            return HestonValue(contract, market, model)
         if isinstance(model, Cev):
             return CevValue(contract, market, model)
         return OneAsset(contract.sign, contract.strike, contract.maturity, market)

@@ -35,7 +35,8 @@ def asian_price(contract: Asian, market: Market) -> float:
         known + live * math.log(spot / initial) + shares @ (carry - variance / 2) + mean_variance / 2
     )
     if contract.strike is None:
-        value = black(contract.sign, spot * math.exp(carry.sum()), mean, ((1 - shares) ** 2 + wobble) @ variance)
+        gap_variance = float(((1 - shares) ** 2 + wobble) @ variance)
+        value = black(contract.sign, spot * math.exp(carry.sum()), mean, gap_variance)
     else:
         value = black(contract.sign, mean, contract.strike, mean_variance)
     return math.exp(-total(market.rate, market.today, maturity)) * value

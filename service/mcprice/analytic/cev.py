@@ -72,4 +72,5 @@ def _integrate_density(centre: Array, gap: Array, dimensions: float) -> Array:
     bessel = order**2 / (size + argument) - order * np.arcsinh(order / argument)
     exponent = order * np.log1p(offset / centre) - offset**2 / 2 + bessel
     tail = 4.5 * (((centre + offset) * np.exp(exponent) * debye / np.sqrt(2 * np.pi * size)) @ _WEIGHTS)
-    return np.where(half[:, 0] < 0, tail, 1 - tail)
+    chance: Array = np.where(half[:, 0] < 0, tail, 1 - tail)
+    return chance

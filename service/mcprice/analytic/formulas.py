@@ -47,9 +47,8 @@ def payoff_now(contract: Contract, market: Market) -> float:
     """Of a contract that matures today."""
     today, logs = np.zeros(1), np.log(market.spots / market.initial)[None, :, None]
     no_steps, own_normals = np.zeros((0, market.spots.size, 1)), np.zeros((contract.timeline().own_normals, 1))
-    paths = Paths(
-        Grid(today, today), market.initial, logs, np.ones((1, 1)), no_steps, None, None, no_steps[:, 0], own_normals
-    )
+    grid = Grid(today, today, np.ones(1, dtype=bool))
+    paths = Paths(grid, market.initial, logs, np.ones((1, 1)), no_steps, None, None, no_steps[:, 0], own_normals)
     return float(contract.payoff(paths)[0])
 
 

@@ -76,8 +76,8 @@ def jump_exponent(jumps: Jumps, u: Array) -> Complexes | float:
     if not jumps.expected:
         return 0.0
     power = 0.5 + 1j * u
-    exponent: Complexes = jumps.expected * expm1(power * (jumps.mean + power * jumps.variance / 2))
-    return exponent - power * jumps.compensator
+    one_jump = expm1(power * (jumps.mean + power * jumps.variance / 2))
+    return np.asarray(jumps.expected * one_jump - power * jumps.compensator, dtype=np.complex128)
 
 
 def _integrate(exponent: Callable[[Array], Complexes], edges: Array) -> tuple[float, float]:
