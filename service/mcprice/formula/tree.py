@@ -65,7 +65,10 @@ class Expression:
         self.work = sum(node.work for node in self.nodes)
 
     def evaluate(self, inputs: Mapping[str, Array], paths: int, field: str) -> Array:
-        """One finite number for each path, or a refusal of `field`. The result may be a view of an input."""
+        """One finite number for each path, or a refusal of `field`. The result may be a view of an input.
+
+        With no series among them, inputs may have further axes before the paths', and the result then has them too.
+        """
         stack: list[Value] = []
         with np.errstate(all="ignore"):
             for node in self.nodes:
@@ -74,9 +77,9 @@ class Expression:
             result: Array = stack[0] if np.ndim(stack[0]) else np.full(paths, stack[0])
             usable = np.abs(result) <= LARGEST_RESULT
             if not usable.all():
-                path = int(usable.argmin())
-                one_path = {name: values[..., path : path + 1] for name, values in inputs.items()}
-                raise InvalidRequest(field, self._explain(result[path], one_path))
+                place = np.unravel_index(usable.argmin(), result.shape)
+                one_path = {name: _at(values, result.shape, place) for name, values in inputs.items()}
+                raise InvalidRequest(field, self._explain(result[place], one_path))
         return result
 
     def _explain(self, result: float, one_path: Mapping[str, Array]) -> str:
@@ -91,6 +94,12 @@ class Expression:
         fault = "undefined" if np.isnan(values[culprit]).any() else "infinite"
         place = self.source.point_at(culprit.span)
         return f"is not finite on some path, where {place} is {fault}; guard it with `a if condition else b`"
+
+
+def _at(values: Array, shape: tuple[int, ...], place: tuple[np.intp, ...]) -> Array:
+    """What an input holds at one place of a result: a number, or a series."""
+    spread = np.broadcast_to(values, np.broadcast_shapes(values.shape, shape))
+    return spread[(..., *place)][..., None]
 
 
 def _cause(node: Node, values: Mapping[Node, Value]) -> Node | None:
