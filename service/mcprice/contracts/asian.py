@@ -21,6 +21,12 @@ from mcprice.schema.times import Monitoring, remaining_times, schedule_times
 class Asian(Option):
     """An option on the mean of past and future fixings."""
 
+    specimens = (
+        {"right": "call", "strike": 100, "maturity": 1, "fixings": 4},
+        {"right": "call", "strike": 100, "maturity": 1, "fixings": 4, "average": "geometric"},
+        {"right": "put", "maturity": 1, "fixings": "continuous"},
+    )
+
     type: Literal["asian"]
     strike: NonNegative | None = Field(
         default=None, description="If absent, the mean is the strike and the price at maturity is the underlying."

@@ -35,6 +35,8 @@ class Autocallable(Contract):
 
     multi_asset = True
 
+    specimens = ({"maturity": 1, "notional": 100, "observations": 4, "autocall_level": 1.02, "protection_level": 0.8},)
+
     type: Literal["autocallable"]
     notional: Positive = Field(description="In the price's currency.")
     observations: Schedule = Field(description="A count of equal periods, or a list of times that ends at maturity.")

@@ -36,6 +36,11 @@ Level = Annotated[
 class Barrier(Option):
     """A vanilla that is knocked in or out when the price touches a level."""
 
+    specimens = (
+        {"right": "call", "strike": 100, "maturity": 1, "knock": "out", "upper": 135, "monitoring": 4},
+        {"right": "put", "strike": 100, "maturity": 1, "knock": "in", "lower": 85, "monitoring": "continuous"},
+    )
+
     type: Literal["barrier"]
     strike: NonNegative = Field(description="In the currency of the spot.")
     knock: Annotated[Literal["in", "out"], ANY_CASE] = Field(description="What a touch does.")

@@ -19,6 +19,12 @@ class Basket(Exercisable):
 
     multi_asset = True
 
+    specimens = (
+        {"right": "call", "strike": 100, "maturity": 1, "weights": [1]},
+        {"right": "call", "strike": 100, "maturity": 1, "weights": [0.5, 0.5]},
+        {"right": "put", "strike": 100, "maturity": 1, "weights": [0.5, 0.5], "average": "geometric"},
+    )
+
     type: Literal["basket"]
     strike: Amount = Field(description="In the currency of the spots; may be negative.")
     weights: tuple[Amount, ...] = Field(description="One per asset: a number of shares, or a power if geometric.")

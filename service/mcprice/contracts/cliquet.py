@@ -18,6 +18,8 @@ from mcprice.schema.times import Monitoring, Schedule, schedule_times
 class Cliquet(Contract):
     """Pays notional × the clipped sum of clipped period returns, the first of them from today."""
 
+    specimens = ({"maturity": 1, "resets": 4, "notional": 100, "local_floor": -0.02, "local_cap": 0.05},)
+
     type: Literal["cliquet"]
     resets: Schedule = Field(description="The ends of the periods: a count of equal ones, or a list of times.")
     notional: Positive = Field(default=1.0, description="In the price's currency.")

@@ -17,6 +17,8 @@ from mcprice.schema.base import ANY_CASE, NonNegative
 class Digital(Option):
     """Pays cash, or the asset, if strictly in the money at maturity."""
 
+    specimens = ({"right": "call", "strike": 100, "maturity": 1},)
+
     type: Literal["digital"]
     strike: NonNegative = Field(description="In the currency of the spot.")
     pays: Annotated[Literal["cash", "asset"], ANY_CASE] = Field(default="cash", description="What is paid.")

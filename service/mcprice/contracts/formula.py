@@ -29,6 +29,11 @@ class Formula(Contract):
     model_config = ConfigDict(serialize_by_alias=True)
     multi_asset = True
 
+    specimens = (
+        {"maturity": 1, "observations": 4, "payoff": "max(mean(S) - 100, 0) if min(S) > 80 else 0"},
+        {"maturity": 1, "observations": 1, "payoff": "max(S1[-1] - S2[-1], 0)"},
+    )
+
     type: Literal["formula"]
     observations: Schedule = Field(
         description="When prices are observed: a count of equal periods, or a list of times."

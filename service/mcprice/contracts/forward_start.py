@@ -20,6 +20,8 @@ from mcprice.schema.times import SAME_TIME, Time
 class ForwardStart(Option):
     """A vanilla struck at moneyness × S(start)."""
 
+    specimens = ({"right": "call", "maturity": 1, "start": 0.25, "moneyness": 1},)
+
     type: Literal["forward_start"]
     start: Time = Field(description="When the strike is set: years from today, or a date.")
     moneyness: NonNegative = Field(description="The strike as a multiple of the price at the start.")

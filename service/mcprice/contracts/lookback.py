@@ -23,6 +23,11 @@ from mcprice.schema.times import Monitoring, remaining_times, schedule_times
 class Lookback(Option):
     """An option on the extreme, which includes today's spot and the price at maturity."""
 
+    specimens = (
+        {"right": "call", "strike": 100, "maturity": 1, "monitoring": 4},
+        {"right": "put", "maturity": 1, "monitoring": "continuous"},
+    )
+
     type: Literal["lookback"]
     strike: NonNegative | None = Field(default=None, description="If absent, the extreme is the strike.")
     monitoring: Monitoring = Field(description="A count of equal periods, a list of times, or `continuous`.")

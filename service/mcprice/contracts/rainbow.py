@@ -20,6 +20,8 @@ class Rainbow(Exercisable):
 
     multi_asset = True
 
+    specimens = ({"right": "call", "strike": 100, "maturity": 1, "on": "max"},)
+
     type: Literal["rainbow"]
     on: Annotated[Literal["max", "min"], ANY_CASE] = Field(description="Best of or worst of.")
     strike: OneOrEach = Field(description="One number, or one per asset, in the currency of the spots.")

@@ -14,6 +14,8 @@ from mcprice.schema.base import NonNegative
 class Vanilla(Exercisable):
     """Pays max(±(S − strike), 0)."""
 
+    specimens = ({"right": "put", "strike": 100, "maturity": 1},)
+
     type: Literal["vanilla"]
     strike: NonNegative = Field(description="In the currency of the spot.")
 

@@ -25,6 +25,8 @@ class Binomial(Model):
 
     schemes = ("exact",)
 
+    specimens = ({"spot": 100, "up": 1.09, "rate_per_period": 0.005, "periods": 8},)
+
     type: Literal["binomial"]
     spot: Positive = Field(description="Today's price of the asset.")
     up: Annotated[float, Field(gt=1, le=100), NUMERIC] = Field(description="The factor of an up move, such as 1.06.")

@@ -25,6 +25,8 @@ class Cev(SingleAssetModel):
 
     schemes = ("exact", "euler", "log_euler", "milstein")
 
+    specimens = ({"spot": 100, "rate": 0.04, "dividend_yield": 0.01, "sigma": 2.5, "beta": 0.5},)
+
     type: Literal["cev"]
     sigma: NonNegative = Field(description="No lognormal volatility: that is about sigma × spot^(beta − 1).")
     beta: Annotated[float, Field(ge=0, le=1), NUMERIC] = Field(description="0 is normal and 1 is lognormal.")

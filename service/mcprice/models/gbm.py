@@ -26,6 +26,11 @@ class Gbm(LognormalModel):
 
     pathwise_greeks = frozenset({"delta", "vega", "rho", "theta"})
 
+    specimens = (
+        {"spot": 100, "rate": 0.04, "dividend_yield": 0.01, "volatility": 0.25},
+        {"spot": 100, "rate": 0.04, "volatility": 0.25, "dividends": [{"time": 0.5, "amount": 3}]},
+    )
+
     type: Literal["gbm"]
     dividends: tuple[Dividend, ...] = Field(default=(), description="Cash dividends after today.")
 

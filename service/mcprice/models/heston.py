@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from mcprice.models.base import Dynamics, Market, SingleAssetModel, Stepping
-from mcprice.models.jumps import JumpTerms, WithJumps
+from mcprice.models.jumps import JUMP_SPECIMEN, JumpTerms, WithJumps
 from mcprice.models.square_root import Roughness, Speed, SquareRoot, StochasticVolatility
 from mcprice.numerics.arrays import Array
 from mcprice.schema.base import NUMERIC, Correlation
@@ -47,11 +47,26 @@ class HestonVariance(SingleAssetModel):
 class Heston(HestonVariance):
     """dS = (r − q) S dt + √v S dW, with dv = κ(θ − v) dt + ξ √v dW′."""
 
+    specimens = (
+        {
+            "spot": 100,
+            "rate": 0.04,
+            "dividend_yield": 0.01,
+            "v0": 0.05,
+            "kappa": 2,
+            "theta": 0.06,
+            "xi": 0.4,
+            "rho": -0.6,
+        },
+    )
+
     type: Literal["heston"]
 
 
 class Bates(JumpTerms, HestonVariance):
     """Heston's model with compensated lognormal jumps."""
+
+    specimens = ({**Heston.specimens[0], **JUMP_SPECIMEN},)
 
     type: Literal["bates"]
 

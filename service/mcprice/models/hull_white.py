@@ -21,6 +21,18 @@ class GbmHullWhite(LognormalModel):
 
     pathwise_greeks = frozenset({"delta", "vega", "rho", "theta"})
 
+    specimens = (
+        {
+            "spot": 100,
+            "rate": 0.04,
+            "dividend_yield": 0.01,
+            "volatility": 0.25,
+            "rate_mean_reversion": 0.1,
+            "rate_volatility": 0.02,
+            "rate_correlation": 0.3,
+        },
+    )
+
     type: Literal["gbm_hull_white"]
     rate_mean_reversion: Annotated[float, Field(ge=0, le=100), NUMERIC] = Field(description="a, per year.")
     rate_volatility: Annotated[float, Field(ge=0, le=1), NUMERIC] = Field(

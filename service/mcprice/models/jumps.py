@@ -16,6 +16,8 @@ from mcprice.numerics.vector import normal_quantile
 from mcprice.paths.block import Paths, Segments
 from mcprice.schema.base import NUMERIC, Spec, Volatility
 
+JUMP_SPECIMEN = {"jump_intensity": 1, "jump_mean": -0.1, "jump_volatility": 0.12}
+
 
 class JumpTerms(Spec):
     jump_intensity: Annotated[float, Field(ge=0, le=1000), NUMERIC] = Field(description="Expected jumps per year.")

@@ -36,6 +36,15 @@ class LocalVol(SingleAssetModel):
     schemes = ("log_euler", "euler", "milstein")
     pathwise_greeks = frozenset({"delta", "vega", "rho", "theta"})
 
+    specimens = (
+        {
+            "spot": 100,
+            "rate": 0.04,
+            "dividend_yield": 0.01,
+            "surface": {"times": [0], "spots": [60, 140], "values": [[0.32, 0.18]]},
+        },
+    )
+
     type: Literal["local_vol"]
     surface: Surface = Field(description="The local volatility, which is not the implied one.")
 

@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 
 from mcprice.models.base import Market, Stepping
-from mcprice.models.jumps import JumpTerms, WithJumps
+from mcprice.models.jumps import JUMP_SPECIMEN, JumpTerms, WithJumps
 from mcprice.models.lognormal import Lognormal, LognormalModel
 from mcprice.numerics.arrays import Array
 
@@ -14,6 +14,8 @@ class Merton(JumpTerms, LognormalModel):
     """Geometric Brownian motion with compensated lognormal jumps."""
 
     pathwise_greeks = frozenset({"delta", "vega", "rho"})
+
+    specimens = ({"spot": 100, "rate": 0.04, "dividend_yield": 0.01, "volatility": 0.2, **JUMP_SPECIMEN},)
 
     type: Literal["merton"]
 

@@ -42,6 +42,14 @@ class MultiGbm(Model):
     exact_schemes = Gbm.exact_schemes
     pathwise_greeks = Gbm.pathwise_greeks
 
+    specimens = (
+        {
+            "rate": 0.04,
+            "correlation": 0.4,
+            "assets": [{"spot": 100, "volatility": 0.25}, {"spot": 95, "volatility": 0.2, "dividend_yield": 0.05}],
+        },
+    )
+
     type: Literal["multi_gbm"]
     rate: RateCurve = Field(description="Continuously compounded annual decimal, or a curve of zero rates.")
     assets: tuple[Asset, ...] = Field(min_length=1, description="In the order of the contract's weights or strikes.")

@@ -17,6 +17,10 @@ class SqrtVol(SingleAssetModel):
     schemes = ("qe", "euler", "log_euler", "milstein")
     pathwise_greeks = frozenset({"delta", "rho"})
 
+    specimens = (
+        {"spot": 100, "rate": 0.04, "dividend_yield": 0.01, "sigma0": 0.22, "a": 0.5, "b": 2, "nu": 0.3, "rho": -0.5},
+    )
+
     type: Literal["sqrt_vol"]
     sigma0: Volatility = Field(description="Today's volatility, an annual decimal.")
     a: Speed = Field(description="Inflow per year; the long-run volatility is a / b.")

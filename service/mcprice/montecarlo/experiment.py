@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mcprice.montecarlo.batch import Cost
+from mcprice.montecarlo.coarse import Coarse
 from mcprice.montecarlo.controls import controlled
 from mcprice.montecarlo.integrands.base import Integrand
 from mcprice.montecarlo.sensitivities import Sensitivities
@@ -25,7 +26,7 @@ class PricingExperiment:
     layout: NoiseLayout
     fit: Fit
     cost: Cost
-    coarse: Integrand | None = None
+    coarse: Coarse | None = None
     sensitivities: Sensitivities | None = None
     is_exact: bool = False  # every path is the same
 
@@ -37,7 +38,7 @@ class PricingExperiment:
         sample = integrand.sample(noise, bool(controls))
         rows = [controlled(sample, controls)]
         if self.coarse is not None:
-            coarse = self.coarse.sample(integrand.simulator.coarse_noise(noise), bool(controls))
+            coarse = self.coarse.sample(noise, bool(controls))
             rows.append(rows[PRICE] - controlled(coarse, controls))
         if sample.paths and (events := integrand.contract.events(sample.paths)) is not None:
             rows.append(events)
@@ -59,7 +60,8 @@ class PricingExperiment:
             return Estimate(float(tally.means[PRICE]), 0.0, 1)
         scale = 0.0 if integrand.is_constant else integrand.contract.scale(integrand.simulator.market.initial)
         # A control can match the payoff on all but rare paths; on those they differ by the payoff's own spread.
-        unseen = math.sqrt(self.plain_variance(tally)) if self.fit.controls and not integrand.is_smooth else 0.0
+        can_mislead = self.fit.controls and (integrand.has_jumps or not integrand.is_smooth)
+        unseen = math.sqrt(self.plain_variance(tally)) if can_mislead else 0.0
         return tally.estimate(PRICE, jumps=integrand.has_jumps, scale=scale, unseen=unseen)
 
     def plain_variance(self, tally: Tally) -> float:

@@ -8,6 +8,7 @@ from mcprice.contracts.exercise import Exercisable, exercise_style
 from mcprice.errors import InvalidRequest
 from mcprice.limits import Limits
 from mcprice.montecarlo.batch import Cost, power_of_two
+from mcprice.montecarlo.coarse import Coarse
 from mcprice.montecarlo.exercise.integrand import EarlyExercise
 from mcprice.montecarlo.experiment import PricingExperiment
 from mcprice.montecarlo.integrands.base import Integrand
@@ -75,7 +76,7 @@ def _plan(
         greeks = Sensitivities(integrand, problem.greeks, settings, fit.controls) if problem.greeks else None
         cost = _cost(problem, simulator, settings, integrand.effort)
         cost = cost._replace(dimension=layout.dimension, loops=integrand.loops)
-        coarse = integrand.coarsened() if paired else None
+        coarse = Coarse(integrand, is_probe=stream == Stream.BIAS) if paired else None
     experiment = PricingExperiment(integrand, layout, fit, cost, coarse, greeks, is_exact)
     chosen = {"variance_reduction": fit.techniques, "construction": layout.construction, "scheme": scheme}
     if market.spots.size > 1:

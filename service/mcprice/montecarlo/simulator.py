@@ -83,18 +83,6 @@ class Simulator:
     def coarsened(self) -> Self:
         return self._rebuilt(self.market, self.grid.coarsened())
 
-    def coarse_noise(self, noise: Noise) -> Noise:
-        """The same Brownian paths and jumps, on the coarsened grid."""
-        durations = self.grid.durations
-        rows = self.grid.coarse_rows()
-        # Among the steps that take time: the first and last within each coarse step.
-        counted = np.append(0, np.cumsum(durations > 0))[rows]
-        first, last = counted[:-1][np.diff(counted) > 0], counted[1:][np.diff(counted) > 0] - 1
-        durations = durations[durations > 0]
-        share = np.where(first < last, durations[first] / (durations[first] + durations[last]), 1.0)[:, None, None]
-        increments = noise.increments
-        return Noise(np.sqrt(share) * increments[first] + np.sqrt(1 - share) * increments[last], noise.extras)
-
     def _rebuilt(self, market: Market, grid: Grid) -> Self:
         return type(self)(market, self.timeline, grid, self.stepping.scheme, self.stepping.factorization)
 

@@ -77,7 +77,7 @@ class Tally:
         mean, m2, m3, m4, low, high = self.table[row, :_REPLICATES].tolist()
         count, spread = self.observations, high - low
         freedom = max((self.replicates if self.replicates > 1 else count) - 1, 1)
-        if spread <= ROUNDING * max(abs(low), abs(high)) or not m2:
+        if spread <= max(ROUNDING * max(abs(low), abs(high)), 1e-4 * unseen) or not m2:
             doubt = "every path gave the same value, so the error only allows for one that differs" if scale else None
             return Estimate(mean, max(scale / count, ROUNDING * abs(mean)), freedom, doubt)
         error, doubt = float(self.standard_errors(slice(row, row + 1))[0]), None
@@ -87,7 +87,7 @@ class Tally:
             error = math.hypot(error, max(spread, unseen) / count)
         elif jumps and self.replicates > 1:
             # Evenly spread replicates can all put the same number of points beyond a jump, and agree on a wrong mean.
-            error = math.hypot(error, 1.5 * spread / count)
+            error = math.hypot(error, 1.5 * max(spread, unseen) / count)
         return Estimate(mean, max(error, ROUNDING * abs(mean)), freedom, doubt)
 
 

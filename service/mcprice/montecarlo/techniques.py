@@ -57,6 +57,14 @@ def conditioned(contract: Contract, simulator: Simulator) -> Integrand | None:
     return AlongDirection.find(contract, simulator)
 
 
+def applicable_techniques(contract: Contract, simulator: Simulator) -> list[Technique]:
+    special = {
+        "truncation": Truncated.applies(contract, simulator),
+        "conditioning": conditioned(contract, simulator) is not None,
+    }
+    return [name for name in get_args(Technique) if special.get(name, True)]
+
+
 def choose_integrand(contract: Contract, simulator: Simulator, settings: MonteCarlo) -> Integrand:
     asked = settings.variance_reduction
     if asked == "auto":

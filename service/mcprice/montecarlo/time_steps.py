@@ -19,11 +19,9 @@ _MOST_REFINED_WORK = 2**31  # for a fixed path count, whose error nobody asked t
 
 
 def measured_bias(setup: Setup, tally: Tally) -> tuple[float, float]:
-    """The fine path's bias and the noise in it, taking the error to be proportional to the step.
-
-    Where it falls faster, as it often does, this overstates it.
-    """
-    ratio = setup.experiment.integrand.simulator.grid.error_ratio()
+    """The fine path's bias, and the noise in that figure."""
+    assert setup.experiment.coarse is not None
+    ratio = setup.experiment.coarse.ratio
     noise = tally.standard_errors(slice(FINE_LESS_COARSE, FINE_LESS_COARSE + 1))[0]
     return abs(float(tally.means[FINE_LESS_COARSE])) * ratio, float(noise) * ratio
 

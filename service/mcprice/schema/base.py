@@ -1,7 +1,6 @@
 """The base of every request object, and the kinds of field that they share."""
 
-from collections.abc import Callable
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Discriminator, Field, Tag
 
@@ -13,6 +12,10 @@ class Spec(BaseModel):
     """A frozen part of a request. Unknown fields, NaN and infinity are refused."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    # For a contract or a model: typical terms, without `type`. Capabilities are listed from them, and tests price
+    # every pair. Keep to spots near 100, one or two assets, and times on the quarters of one year.
+    specimens: ClassVar[tuple[dict[str, Any], ...]] = ()
 
 
 def _refuse_boolean(value: Any) -> Any:
@@ -78,5 +81,4 @@ def folded_tag(key: str = "type", default: str | None = None) -> BeforeValidator
         tag = value.get(key, default)
         return value if tag is None else {**value, key: _fold(str(tag))}
 
-    validate: Callable[[Any], Any] = fold
-    return BeforeValidator(validate)
+    return BeforeValidator(fold)

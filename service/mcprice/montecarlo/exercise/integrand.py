@@ -40,8 +40,9 @@ class EarlyExercise(Integrand):
         self.rules, self.exercises_today = rules, exercises_today
         self.is_american = _is_continuous(contract, simulator)
         self.rows = _exercise_rows(contract, simulator.grid, 2 if self.is_american else 1)
-        ratio = simulator.grid.error_ratio() if self.is_american else 0.0
+        ratio = simulator.grid.error_ratio(simulator.grid.coarsened()) if self.is_american else 0.0
         self.weights = [1 + ratio, -ratio] if ratio else [1.0]
+        self.is_extrapolated = bool(ratio)
 
     @classmethod
     def train(

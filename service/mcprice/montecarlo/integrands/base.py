@@ -31,6 +31,8 @@ class Integrand(ABC):
     is_constant = False
     # Whether Greeks, too, are taken after the controls.
     controls_greeks = False
+    # Whether the error that is proportional to the step has been taken out.
+    is_extrapolated = False
     # Work per path, as a multiple of simulating it.
     effort = 1
 

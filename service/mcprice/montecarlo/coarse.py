@@ -1,0 +1,42 @@
+"""The same integrand on longer steps of the same Brownian paths, from which the time-step error is measured."""
+
+import numpy as np
+
+from mcprice.models.base import Noise
+from mcprice.montecarlo.integrands.base import Integrand, Sample
+from mcprice.numerics.arrays import Array, Indices
+from mcprice.numerics.compiled import kernel
+
+
+class Coarse:
+    """Steps are four times as long where the dates allow: that triples the difference against the same noise.
+
+    `ratio` turns the difference into the fine path's bias, taking the error to be proportional to the step. Where it
+    falls faster, as it often does, that overstates the bias.
+    """
+
+    def __init__(self, fine: Integrand, *, is_probe: bool) -> None:
+        self.integrand = fine.coarsened()
+        if not (is_probe or fine.is_extrapolated):
+            self.integrand = self.integrand.coarsened()
+        grid, coarse_grid = fine.simulator.grid, self.integrand.simulator.grid
+        # What extrapolation leaves of an American option's error falls as the step to the power 3/2.
+        self.ratio = grid.error_ratio(coarse_grid) / (2**1.5 - 1 if fine.is_extrapolated else 1)
+        times, coarse_times = np.unique(grid.times), np.unique(coarse_grid.times)
+        self.parents = coarse_times.searchsorted(times[1:]) - 1
+        self.weights = np.sqrt(np.diff(times) / np.diff(coarse_times)[self.parents])
+
+    def sample(self, noise: Noise, controls: bool) -> Sample:
+        steps, factors, paths = noise.increments.shape
+        summed = _sum_steps(noise.increments.reshape(steps, factors * paths), self.parents, self.weights)
+        return self.integrand.sample(Noise(summed.reshape(len(summed), factors, paths), noise.extras), controls)
+
+
+@kernel
+def _sum_steps(increments: Array, parents: Indices, weights: Array) -> Array:
+    summed = np.zeros((parents[-1] + 1, increments.shape[1]))
+    for step in range(parents.size):
+        total, part, weight = summed[parents[step]], increments[step], weights[step]
+        for index in range(part.size):
+            total[index] += weight * part[index]
+    return summed
