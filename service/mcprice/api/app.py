@@ -52,7 +52,7 @@ def create_app(service: Service) -> FastAPI:
 
 def _endpoint(route: Post | Get, service: Service) -> Callable[[], Awaitable[Response]]:
     async def endpoint() -> Response:
-        return Exchange(service, route.handler) if isinstance(route, Post) else route.handler(service)
+        return Exchange(service, route.handler) if isinstance(route, Post) else await route.handler(service)
 
     return endpoint
 

@@ -9,7 +9,7 @@ from mcprice.api.exchange import JSON, Exchange
 from mcprice.execution.books import run_book
 from mcprice.execution.driver import run_job
 from mcprice.execution.journal import ResumedContext
-from mcprice.execution.operations import operation_job
+from mcprice.execution.operations import OPERATIONS, operation_job
 from mcprice.jobs import Task
 from mcprice.portfolio.answer import PortfolioSummary
 from mcprice.portfolio.book import Book, Line, read_book
@@ -87,7 +87,8 @@ async def price_portfolio(exchange: Exchange) -> bytes | None:
 
 
 async def _run(operation: str, exchange: Exchange, context: ResumedContext) -> bytes:
-    rendered = await run_job(partial(operation_job, operation, exchange.request_body), context, exchange.lane)
+    recipe = partial(operation_job, operation, exchange.request_body)
+    rendered = await run_job(recipe, context, exchange.lane, OPERATIONS[operation].slice_seconds)
     exchange.service.metrics.paths.inc(rendered.paths)
     return rendered.body
 

@@ -1,6 +1,7 @@
 """The table of routes, from which both the application and its OpenAPI document are built."""
 
-from collections.abc import Callable
+import asyncio
+from collections.abc import Awaitable, Callable
 from functools import partial
 from typing import Literal, NamedTuple
 
@@ -11,6 +12,7 @@ from mcprice.api import handlers
 from mcprice.api.exchange import JSON, Handler
 from mcprice.api.problems import problem_response
 from mcprice.api.service import Service
+from mcprice.capabilities import Capabilities, capabilities
 from mcprice.execution.faults import Unavailable
 from mcprice.execution.operations import OPERATIONS
 from mcprice.portfolio import PortfolioAnswer, PortfolioRequest
@@ -35,7 +37,7 @@ class Get(NamedTuple):
     name: str
     summary: str
     description: str
-    handler: Callable[[Service], Response]
+    handler: Callable[[Service], Awaitable[Response]]
     answers: dict[str, type[BaseModel] | str]
 
 
@@ -50,14 +52,26 @@ def _json(answer: BaseModel) -> Response:
     return Response(answer.model_dump_json(), media_type=JSON)
 
 
-def _readiness(service: Service) -> Response:
+async def _capabilities(service: Service) -> Response:
+    return _json(await asyncio.to_thread(capabilities, service.limits))  # The first call tries every combination.
+
+
+async def _metrics(service: Service) -> Response:
+    return Response(service.metrics.render(), media_type="text/plain; version=0.0.4")
+
+
+async def _health(service: Service) -> Response:
+    return _json(Health(status="alive", version=VERSION))
+
+
+async def _readiness(service: Service) -> Response:
     if service.admission.fault or not service.scheduler.backend.slots:
         return problem_response(Unavailable(service.admission.fault or "The workers are warming up."))
     return _json(Health(status="ready", version=VERSION))
 
 
 def _operation(name: str, summary: str, description: str) -> Post:
-    request, answer, _ = OPERATIONS[name]
+    request, answer, *_ = OPERATIONS[name]
     path = f"/v1/{name.replace('_', '-')}"
     return Post(path, name, summary, description, partial(handlers.answer, name), request, {JSON: answer})
 
@@ -94,12 +108,36 @@ ROUTES: tuple[Post | Get, ...] = (
             f"The header `{handlers.SEED_HEADER}` gives the seed before the first line.",
         },
     ),
+    _operation(
+        "compare",
+        "Rank estimators",
+        "One contract and model under several estimators; with none listed, under each technique that applies.",
+    ),
+    _operation("paths", "Simulate paths", "Paths of a model under the pricing measure, from the engine that prices."),
+    _operation(
+        "expectation",
+        "Estimate the mean of a formula",
+        "The mean of a formula of independent random variables, for each swept value on common random numbers.",
+    ),
+    _operation(
+        "implied_volatility",
+        "Imply a volatility",
+        "The flat volatility that reproduces the quoted price of a vanilla option.",
+    ),
+    Get(
+        "/v1/capabilities",
+        "get_capabilities",
+        "What combines with what",
+        "Which contracts, models, estimators and techniques combine, and the limits in force.",
+        _capabilities,
+        {JSON: Capabilities},
+    ),
     Get(
         "/healthz",
         "check_health",
         "Is the service alive?",
         "Answers whether or not the workers can price.",
-        lambda service: _json(Health(status="alive", version=VERSION)),
+        _health,
         {JSON: Health},
     ),
     Get(
@@ -115,7 +153,7 @@ ROUTES: tuple[Post | Get, ...] = (
         "get_metrics",
         "Metrics",
         "Latency, queue, paths and worker restarts.",
-        lambda service: Response(service.metrics.render(), media_type="text/plain; version=0.0.4"),
+        _metrics,
         {"text/plain": "Prometheus text."},
     ),
 )

@@ -15,9 +15,10 @@ from mcprice.jobs import Batches, Result, Task
 _LARGEST_BUNDLE = 64
 
 
-async def run_job(recipe: Recipe[Result], context: ResumedContext, lane: Lane) -> Result:
+async def run_job(recipe: Recipe[Result], context: ResumedContext, lane: Lane, slice_seconds: float) -> Result:
     """Begin the job in a worker and, unless it ends there, carry it on over all of them."""
-    begun: Finished[Result] | Journal = await lane.run(Task(begin, recipe, context.limits, Age(context.started)))
+    first_slice = Task(begin, recipe, context.limits, Age(context.started), slice_seconds)
+    begun: Finished[Result] | Journal = await lane.run(first_slice)
     if isinstance(begun, Finished):
         return begun.answer
     context.journal = begun

@@ -84,9 +84,7 @@ class _SliceOver(BaseException):
     """Not an `Exception`, which would be thrown into the job."""
 
 
-def begin(
-    recipe: Recipe[Result], limits: Limits, age: Age, seconds: float = SLICE_SECONDS
-) -> Finished[Result] | Journal:
+def begin(recipe: Recipe[Result], limits: Limits, age: Age, seconds: float) -> Finished[Result] | Journal:
     """Run a job here, starting no task after `seconds`."""
     context = _RecordingContext(limits, age.started)
     deadline = time.monotonic() + seconds

@@ -1,13 +1,19 @@
 """Jobs from the bytes of a request to the bytes of its answer, so that parsing too is done in a worker."""
 
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from pydantic import BaseModel
 
+from mcprice.compare import CompareAnswer, CompareRequest, compare_job
+from mcprice.execution.journal import SLICE_SECONDS
+from mcprice.expectation import ExpectationAnswer, ExpectationRequest, expectation_job
+from mcprice.implied_volatility import ImpliedVolatilityAnswer, ImpliedVolatilityRequest, implied_volatility_job
 from mcprice.jobs import Job, JobContext, Task
 from mcprice.limits import Limits
 from mcprice.pricing import price_job
+from mcprice.sample_paths import PathsAnswer, PathsRequest, paths_job
 from mcprice.schema.answer import PriceAnswer
 from mcprice.schema.decoding import decode_json
 from mcprice.schema.parsing import parse
@@ -20,10 +26,16 @@ class Operation(NamedTuple):
     request: type[BaseModel]
     answer: type[BaseModel]
     job: Callable[[Any, JobContext], Job[Any]]
+    slice_seconds: float = SLICE_SECONDS
 
 
 OPERATIONS = {
     "price": Operation(PriceRequest, PriceAnswer, price_job),
+    "compare": Operation(CompareRequest, CompareAnswer, compare_job),
+    # One task with a large answer, which is best written out where it is made.
+    "paths": Operation(PathsRequest, PathsAnswer, paths_job, slice_seconds=math.inf),
+    "expectation": Operation(ExpectationRequest, ExpectationAnswer, expectation_job),
+    "implied_volatility": Operation(ImpliedVolatilityRequest, ImpliedVolatilityAnswer, implied_volatility_job),
 }
 
 
