@@ -38,7 +38,7 @@ def _corridor_survival(sides: list[tuple[Array, Array]], width: Array, variance:
     variance = np.minimum(variance, _HOPELESS_VARIANCE * width**2)
     move = np.clip(sides[0][1] - sides[0][0], -width, width)
     chance = np.ones_like(move)
-    for reflections in range(math.ceil(math.sqrt(18 * float(np.max(variance / width**2))))):
+    for reflections in range(math.ceil(math.sqrt(18 * float(np.max(variance / width**2, initial=0.0))))):
         near, far = reflections * width, (reflections + 1) * width
         for (first, last), sign in zip(sides, (1, -1), strict=True):
             chance += _image(far * (far + sign * move), variance) - _image((near + first) * (near + last), variance)
