@@ -8,14 +8,16 @@ from scipy.special import boxcox, inv_boxcox
 from mcprice.numerics.arrays import Array
 
 _TABLE = np.linspace(0.0, 1.0, 129)
-MOST_ANCHORS = 64
+MOST_LEVELS = 64
+CLEARANCE = 0.1  # of a mark, as a share of all the nodes
 
 
 class Axis:
     """Nodes from `low` to `high`, in the coordinate ((x + offset)^power − 1) / power, in which the diffusion is even.
 
     Each focus (place, width) draws nodes as a sinh map would; with none they are evenly spaced in that coordinate.
-    `anchors` become nodes, the earlier ones first, unless that would squeeze a cell.
+    `levels` become nodes unless two share a cell. So do `marks`, the earlier first, if well clear of the others:
+    uneven cells between two near ones would spoil gamma.
     """
 
     def __init__(
@@ -25,10 +27,13 @@ class Axis:
         power: float,
         offset: float,
         foci: Sequence[tuple[float, float]],
-        anchors: Sequence[float],
+        levels: Sequence[float],
+        marks: Sequence[float],
     ) -> None:
         self.power, self.offset, self.is_even = power, offset, not foci
-        self.anchors = [low, high, *[anchor for anchor in anchors if low < anchor < high][:MOST_ANCHORS]]
+        self.anchors = [low, high, *[level for level in levels if low < level < high][:MOST_LEVELS]]
+        self.first_mark = len(self.anchors)
+        self.anchors += [mark for mark in marks if low < mark < high]
         places = boxcox(np.array(self.anchors) + offset, power)
         inside = [focus for focus in foci if low <= focus[0] <= high] or [(low, 1e6 * (places[1] - places[0]))]
         self.centres = boxcox(np.array([place for place, _ in inside]) + offset, power)[:, None]
@@ -39,12 +44,13 @@ class Axis:
 
     def nodes(self, steps: int) -> Array:
         start, end = self.anchor_ranks[:2]
-        # The explicit scheme's time step is set by the smallest cell, so an even grid keeps its anchors further apart.
+        # The explicit scheme's time step is set by the smallest cell, so an even grid keeps its levels further apart.
         cell, apart = (end - start) / steps, 3.5 if self.is_even else 1.0
         kept = [(start, self.anchors[0]), (end, self.anchors[1])]
-        for rank, anchor in zip(self.anchor_ranks[2:], self.anchors[2:], strict=True):
-            if all(abs(rank - other) > apart * cell for other, _ in kept):
-                kept.append((rank, anchor))
+        for index, rank in enumerate(self.anchor_ranks[2:], start=2):
+            room = cell * max(apart, CLEARANCE * steps * (index >= self.first_mark))
+            if all(abs(rank - other) > room for other, _ in kept):
+                kept.append((rank, self.anchors[index]))
         ranks, anchors = zip(*sorted(kept), strict=True)
         indices = [round((rank - start) / cell) for rank in ranks]
         wanted = np.interp(np.arange(steps + 1), indices, ranks)

@@ -87,8 +87,8 @@ class Equation:
             widest = float(np.max(model.surface.values)) * math.sqrt(maturity)
         else:
             usual = widest = math.sqrt(self._clock(market, times, carry).sum())
-        # A narrower axis turns rounding into gamma, so it is used only with the strike right at the forward.
-        narrowest = 1e-8 if abs(strike / final - 1) < 1e-3 and not self.drops.any() else 1e-4
+        # A narrower axis turns rounding into gamma, so it is used only to keep the strike off the spot's own cell.
+        narrowest = 1e-4 if self.drops.any() else min(max(abs(strike / final - 1), 1e-8), 1e-4)
         usual, widest = max(usual, narrowest), max(widest, narrowest)
         levels = np.append(self.checks / spot, self.walls)
         marks = np.append(levels[(levels > 0) & (levels < np.inf)], strike or 1.0)
@@ -122,7 +122,7 @@ class Equation:
                 foci.append((1.0, float(np.ptp(carry))))
         foci.append((strike, min(usual, 2.0)))
         foci = [(place, width) for place, width in foci if place + offset > 0]
-        return Axis(low, high, power, offset, foci if self.implicitness else [], [*anchors, strike, 1.0])
+        return Axis(low, high, power, offset, foci if self.implicitness else [], anchors, [strike, 1.0])
 
     def _clock(self, market: Market, times: Array, carry: Array) -> Array:
         """Over each step, the integral of what multiplies a node's variance, if the nodes grow by exp(carry)."""

@@ -31,6 +31,7 @@ from mcprice.schema.estimators import FiniteDifference
 IMPLICITNESS = {"crank_nicolson": 0.5, "implicit": 1.0, "explicit": 0.0}
 FIRST_SPACE_STEPS, FEWEST_SPACE_STEPS = 240, 4
 BYTES_PER_STEP = 240
+MOST_REFINEMENTS = 5
 
 
 def supports(contract: Contract, model: Model) -> bool:
@@ -78,6 +79,7 @@ class _Grid(Method):
         # The shift behind vega raises the variance a little, and must be stable too.
         self.margin = 1.05 if {"vega", "theta", "rho"} & set(problem.greeks) else 1.0
         self.first = self._first_level(estimator)
+        self.most_nodes = min(self.most_nodes, self.nodes(self.first) * 4**MOST_REFINEMENTS * 1.01)
         if self.extrapolate and self.coarser(self.first) is None:
             least = (
                 f"{2 * FEWEST_SPACE_STEPS} space_steps and {self.time_factor * self.time_axis.dates.size} time_steps"

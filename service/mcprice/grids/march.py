@@ -19,6 +19,8 @@ from mcprice.numerics.arrays import Array, Mask
 from mcprice.numerics.compiled import kernel
 
 DAMPED_STEPS = 2
+# Added at each step to keep values out of the subnormal range, in which arithmetic is many times slower.
+NEGLIGIBLE = 1e-200
 
 
 class Course(NamedTuple):
@@ -88,6 +90,9 @@ def march(
         if probe:
             continue
         # Rannacher's start: implicit half steps smooth a kink or a jump, which Crank–Nicolson would leave ringing.
+        # The step to today is damped as well, for the sake of gamma.
+        if step == 0 and implicitness == 0.5:
+            damping = 1
         parts = 2 if damping else 1
         for part in range(parts):
             late = row if part < parts - 1 else step
@@ -108,6 +113,7 @@ def march(
             _implicit_part(nodes, values, work, weight, first, last, terms, growth, discount)
         if damping and course.clock[step] > 0.0:
             damping -= 1
+    values[np.abs(values) < 1e20 * NEGLIGIBLE] = 0.0
     return nodes[first : last + 1], values[first : last + 1], share
 
 
@@ -117,7 +123,7 @@ def _explicit_part(values: Array, below: Array, above: Array, weight: float, fir
     down, here, up = values[first : last - 1], values[first + 1 : last], values[first + 2 : last + 1]
     falls, rises, inner = below[first + 1 : last], above[first + 1 : last], out[first + 1 : last]
     for i in range(inner.size):
-        inner[i] = here[i] + weight * (falls[i] * (down[i] - here[i]) + rises[i] * (up[i] - here[i]))
+        inner[i] = NEGLIGIBLE + here[i] + weight * (falls[i] * (down[i] - here[i]) + rises[i] * (up[i] - here[i]))
 
 
 @kernel

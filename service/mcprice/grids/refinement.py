@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from mcprice.analytic.formulas import payoff_now
-from mcprice.contracts.exercise import Exercisable, exercise_style
+from mcprice.contracts.exercise import Exercisable
 from mcprice.errors import InvalidRequest
 from mcprice.greeks import UNSHIFTED, apply, shaped, shifts_of, stencils
 from mcprice.grids.certain import certain_price, is_certain
@@ -19,12 +19,13 @@ from mcprice.models.base import Market, Shift
 from mcprice.numerics.arrays import Array
 from mcprice.problem import Problem
 from mcprice.schema.answer import Diagnostics, Notice, StoppedBy, Valuation
-from mcprice.schema.estimators import Estimator
+from mcprice.schema.estimators import Estimator, GreekName
 
 # Of the shifts behind vega, rho and theta, in standard deviations.
 SHIFT_SIZE = 0.03
 # Under a deadline, a large fixed resolution is approached from one with fewer nodes than this.
 QUICK_NODES = 3e6
+MOST_DOUBTFUL_LEVELS = 5
 
 
 class Level(NamedTuple):
@@ -43,11 +44,12 @@ class Method(ABC):
     is_fixed: bool
     tolerance: float  # relative to the price
     most_nodes: float  # refinement ends here
+    reads: tuple[GreekName, ...] = ("delta", "gamma")  # from one solution; the others take shifted markets
     notices: tuple[Notice, ...] = ()
 
     @abstractmethod
     def solve(self, level: Level, market: Market) -> Array:
-        """The price, delta and gamma."""
+        """The price, and then the Greeks that it `reads`."""
 
     @abstractmethod
     def finer(self, level: Level) -> Level: ...
@@ -70,7 +72,7 @@ class Method(ABC):
     def settings(self, level: Level) -> Estimator:
         """The estimator that asks for exactly this."""
 
-    def known_error(self, level: Level) -> float:
+    def known_error(self, level: Level, price: float) -> float:
         """An error that comparing levels could miss."""
         return 0.0
 
@@ -82,7 +84,7 @@ class Study:
         self.problem, self.method, self.limits = problem, method, limits
         contract, market = problem.contract, problem.market
         self.is_exact = not contract.maturity or is_certain(market)
-        shifted = [name for name in problem.greeks if self.is_exact or name not in ("delta", "gamma")]
+        shifted = [name for name in problem.greeks if self.is_exact or name not in method.reads]
         self.stencils = {name: stencils(contract, market, name, SHIFT_SIZE)[0] for name in shifted}
         self.shifts = shifts_of([list(self.stencils.values())])
         self.relative, self.absolute = method.tolerance, method.tolerance * 1e-2 * contract.scale(market.spots)
@@ -101,6 +103,7 @@ class Study:
     def price(self) -> float:
         return float(self.figures[0])
 
+    @np.errstate(all="ignore")
     def advance(self) -> Self:
         self.evaluate_next()
         method = self.method
@@ -108,7 +111,7 @@ class Study:
             self.stopped_by = "exact"
         elif method.is_fixed:
             self.stopped_by = None if self.ahead else "paths"
-        elif self.is_accurate and not self._is_stuck_on_exercise():
+        elif self.is_accurate and not (len(self.results) < MOST_DOUBTFUL_LEVELS and self._is_doubtful()):
             self.stopped_by = "target"
         elif self._can_afford(finer := method.finer(self.level)):
             self.ahead.append(finer)
@@ -116,19 +119,19 @@ class Study:
             self.stopped_by = "target" if self.is_accurate else "max_paths"
         return self
 
+    @np.errstate(all="ignore")
     def evaluate_next(self) -> Self:
         """Evaluate the level that is waiting, and its error."""
         self.level = self.ahead.pop()
-        with np.errstate(all="ignore"):
-            self.figures = self._raw(self.level) if self.is_exact else self._best(self.level)
-            self.bias = 0.0 if self.is_exact else self._estimate_error(self.level)
+        self.figures = self._raw(self.level) if self.is_exact else self._best(self.level)
+        self.bias = 0.0 if self.is_exact else self._estimate_error(self.level)
         if not math.isfinite(self.price + self.bias):
             raise InvalidRequest("model", "overflows by maturity; use less extreme rates, volatilities or times")
         return self
 
+    @np.errstate(all="ignore")
     def price_at(self, level: Level) -> float:
-        with np.errstate(all="ignore"):
-            return float(self._best(level)[0])
+        return float(self._best(level)[0])
 
     @property
     def is_accurate(self) -> bool:
@@ -159,11 +162,13 @@ class Study:
             return False
         return self.method.nodes(level) <= self.method.most_nodes
 
-    def _is_stuck_on_exercise(self) -> bool:
-        """Just outside the exercise boundary, coarse levels all exercise at once, and so agree on a wrong price."""
-        floor = self._floor()
-        stuck = floor > 0 and any(result[0] <= floor * (1 + 1e-12) for result in self.results.values())
-        return stuck and exercise_style(self.problem.contract) == "american" and len(self.results) < 5
+    def _is_doubtful(self) -> bool:
+        """Whether a price that looks accurate deserves a finer level all the same."""
+        floor, coarser = self._floor(), self.method.coarser(self.level)
+        # Just outside the exercise boundary, coarse levels all exercise at once, and so agree on a wrong price.
+        if floor > 0 and any(result[0] <= floor * (1 + 1e-12) for result in self.results.values()):
+            return True
+        return coarser is not None and not np.allclose(self._best(coarser)[1:], self.figures[1:], rtol=1e-3, atol=0)
 
     def _floor(self) -> float:
         contract = self.problem.contract
@@ -187,12 +192,12 @@ class Study:
         if (middle := method.coarser(level)) is None:
             finer = method.finer(level)
             method.require(finer, self.limits, len(self.shifts))
-            return float(2 * abs(self._raw(finer)[0] - self.price)) + method.known_error(level)
+            return float(2 * abs(self._raw(finer)[0] - self.price)) + method.known_error(level, self.price)
         limit, change = self._extrapolated(level, middle)[0], abs(self._raw(level)[0] - self._raw(middle)[0])
         coarse = method.coarser(middle)
         # Two extrapolations can agree by chance, so a share of the change is always kept.
         doubt = change if coarse is None else max(abs(limit - self._extrapolated(middle, coarse)[0]), 0.02 * change)
-        return max(float(abs(limit - self.price) + doubt), method.known_error(level))
+        return max(float(abs(limit - self.price) + doubt), method.known_error(level, self.price))
 
     def _raw(self, level: Level) -> Array:
         """The price and then each Greek."""
@@ -200,7 +205,7 @@ class Study:
             contract, market = self.problem.contract, self.problem.market
             solved = {shift: self._solve(level, shift) for shift in self.shifts}
             prices = {shift: figures[0] for shift, figures in solved.items()}
-            greeks = dict(zip(("delta", "gamma"), solved[UNSHIFTED][1:], strict=False))
+            greeks = dict(zip(self.method.reads, solved[UNSHIFTED][1:], strict=False))
             greeks |= {name: apply(stencil, prices) for name, stencil in self.stencils.items()}
             if self.is_exact and contract.maturity and "vega" in greeks:
                 # Its shifted prices carry the method's error, so its unshifted one must too.

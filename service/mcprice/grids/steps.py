@@ -12,6 +12,7 @@ from mcprice.numerics.arrays import Array, Indices
 
 # The steps of the coarsest grid: for a contract with one date, and at least for each date.
 FIRST_STEPS, FEWEST_STEPS = 12, 3
+MOST_PILLARS = 2000
 
 
 class TimeAxis:
@@ -19,7 +20,10 @@ class TimeAxis:
 
     def __init__(self, contract: Contract, market: Market, graded: bool) -> None:
         maturity, model = contract.maturity, market.model
-        self.dates = event_dates(contract, market)
+        # The best time to exercise, or the nearest approach to a barrier, is often just where a rate steps.
+        watches = exercise_style(contract) == "american" or contract.timeline().between is not None
+        pillars = np.union1d(market.rate.pillars, market.yields[0].pillars)
+        self.dates = event_dates(contract, market, pillars[: MOST_PILLARS * watches])
         # An exercise boundary moves as the root of the time to the next date, so steps are short there.
         self.graded = graded and exercise_style(contract) == "american"
         self.knots, self.ticks = np.array([0.0, maturity]), np.array([0.0, 1.0])

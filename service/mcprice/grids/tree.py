@@ -12,7 +12,7 @@ from mcprice.contracts.vanilla import Vanilla
 from mcprice.errors import InvalidRequest
 from mcprice.grids import coin_tosses
 from mcprice.grids.certain import certain_price, is_certain
-from mcprice.grids.dates import exercise_dates
+from mcprice.grids.dates import can_exercise_today, exercise_dates
 from mcprice.grids.lattices import Lattice, LatticeName, band, build, roll_back
 from mcprice.grids.operators import value_and_slopes
 from mcprice.grids.refinement import Level, Method, Study, study_job
@@ -69,6 +69,11 @@ class _Tree(Method):
         self.is_fixed = estimator.steps != "auto"
         self.has_no_branches = not contract.maturity or is_certain(self.market)
         self.extrapolate = not self.is_fixed if estimator.extrapolate == "auto" else estimator.extrapolate
+        deviation = self.market.model.typical_volatilities(contract.maturity)[0] * math.sqrt(contract.maturity)
+        if deviation < 1e-4:
+            self.reads = ()  # today's nodes differ by little more than rounding
+        elif self.style == "bermudan":
+            self.reads = ("delta", "gamma", "theta")  # moving today would move the dates from row to row
         self.control_variate = estimator.control_variate is True
         steps = self._first_steps() if estimator.steps == "auto" else estimator.steps
         if self.lattice == "leisen_reimer" and steps % 2 == 0:
@@ -111,7 +116,19 @@ class _Tree(Method):
         prices, values, error = self._today(level.time_steps, market, self.control_variate)
         figures = value_and_slopes(prices, values - error, float(prices[1]))
         figures[0] = values[1] - error[1]
-        return figures
+        return np.append(figures, self._theta(*figures, market))
+
+    def _theta(self, price: float, delta: float, gamma: float, market: Market) -> float:
+        """From the Black–Scholes equation, which holds unless the option is exercised today."""
+        assert isinstance(market.model, Gbm)
+        spot, rate, income = market.spots[0], market.rate.slopes[0], market.yields[0].slopes[0]
+        if can_exercise_today(self.contract) and self._is_exercised(price):
+            return 0.0
+        curvature = 0.5 * market.model.variance().slopes[0] * spot**2 * gamma
+        return float(rate * price - (rate - income) * spot * delta - curvature)
+
+    def _is_exercised(self, price: float) -> bool:
+        return bool(price <= self.contract.exercise_value(self.market.spots[:, None])[0] * (1 + 1e-12))
 
     def _today(self, steps: int, market: Market, compare: bool) -> tuple[Array, Array, Array]:
         """Today's three prices and values, and with `compare` the tree's error on the European option there."""
@@ -151,6 +168,8 @@ class _Tree(Method):
         if self.style == "american":
             # Rows are sparse where the variance is low, so even times join them.
             dates = times if knots.size == 2 else np.union1d(times, np.linspace(times[0], times[-1], times.size))
+            # The best time to exercise is often just where a rate steps.
+            dates = np.union1d(dates, self.market.model.pillars(self.contract.maturity))
         dates = dates[dates < times[-1]]
         return dates, np.rint(np.interp(dates, knots, knot_rows)).astype(np.int64)
 
@@ -168,11 +187,22 @@ class _Tree(Method):
             few, enough = (few, middle) if self._is_valid(middle) else (middle, enough)
         return InvalidRequest("estimator.steps", f"{fault}; give at least {enough} steps, or use another lattice")
 
-    def known_error(self, level: Level) -> float:
-        """A plain tree's error oscillates, so that levels can agree by chance. Its European part is known."""
+    def known_error(self, level: Level, price: float) -> float:
+        if self.style == "american" and self._is_exercised(price):
+            return self._error_of_exercising_now(level.time_steps)
+        # A plain tree's error oscillates, so that levels can agree by chance. Its European part is known.
         if self.control_variate or self.extrapolate:
             return 0.0
         return float(abs(self._today(level.time_steps, self.market, True)[2][1]))
+
+    def _error_of_exercising_now(self, steps: int) -> float:
+        """Beside the boundary, waiting for less than a step can be worth up to about what a whole step costs."""
+        contract, market = self.contract, self.market
+        prices, values, _ = self._today(steps, market, False)
+        if (values - contract.sign * (prices - contract.strike)).max() <= 1e-12 * prices[1]:
+            return 0.0
+        cost = contract.sign * (market.yields[0].slopes[0] * prices[1] - market.rate.slopes[0] * contract.strike)
+        return float(0.5 * max(cost, 0.0) * contract.maturity / steps)
 
     def finer(self, level: Level) -> Level:
         return Level(2 * level.time_steps - level.time_steps % 2 if level.time_steps > 1 else 3)
