@@ -37,7 +37,8 @@ class _Parameters(NamedTuple):
 class HestonValue(EuropeanValue):
     def __init__(self, contract: Vanilla, market: Market, model: Heston | Bates) -> None:
         super().__init__(market, contract.maturity)
-        if model.xi < 1e-3 or abs(model.rho) > 0.99 or model.kappa * model.theta < 1e-3 * model.xi:
+        # Where the variance lingers at 0 the integrand decays slowly, and a path costs tens of microseconds.
+        if model.xi < 1e-3 or abs(model.rho) > 0.99 or 2 * model.kappa * model.theta < 0.1 * model.xi**2:
             raise NoFormula("that is quick at these parameters")
         self.sign, self.strike = contract.sign, contract.strike
         self.parameters = _Parameters(model.kappa, model.theta, model.xi, model.rho, *jumps_of(model, 1.0))
