@@ -48,7 +48,7 @@ class PathsRequest(Calendar):
     steps: Count = Field(description="Equal steps until maturity. A path has a price for today and one for each step.")
     paths: Count = Field(description=f"How many. An answer holds at most {MOST_PRICES:,} prices.")
     estimator: Annotated[MonteCarlo, folded_tag(default="monte_carlo")] = Field(
-        default=MonteCarlo(),
+        default_factory=MonteCarlo,
         description=f"Takes only {', '.join(_SETTINGS)}. Here the sampler `auto` is `pseudo`, the only technique is "
         "`antithetic`, and `steps` simulates more finely than is reported.",
     )

@@ -38,7 +38,9 @@ Exercise = Annotated[European | American | Bermudan, Field(discriminator="style"
 class Exercisable(Option):
     """An option on a function of the current prices, which pays at once when exercised."""
 
-    exercise: Exercise = Field(default=European(style="european"), description="When the holder may exercise.")
+    exercise: Exercise = Field(
+        default_factory=lambda: European(style="european"), description="When the holder may exercise."
+    )
 
     @abstractmethod
     def moneyness(self, prices: Array) -> Array:

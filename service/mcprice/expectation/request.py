@@ -21,7 +21,7 @@ class ExpectationRequest(Spec):
         default={}, description="Parameters that take several values. Each combination gets a result."
     )
     estimator: Annotated[MonteCarlo, folded_tag(default="monte_carlo")] = Field(
-        default=MonteCarlo(), description="How to sample. A path is one draw of all the variables."
+        default_factory=MonteCarlo, description="How to sample. A path is one draw of all the variables."
     )
 
     def seeded(self) -> Self:

@@ -48,17 +48,15 @@ class UncheckedTrade(BaseModel):
 
     id: TradeId
 
-    @classmethod
-    def __get_pydantic_json_schema__(cls, core_schema: Any, handler: Any) -> Any:
-        return handler(Trade.__pydantic_core_schema__)
-
 
 class PortfolioRequest(Calendar):
     """Many trades. A fault in a trade fails that trade; a fault in what they share refuses the request."""
 
     trades: tuple[UncheckedTrade, ...] = Field(description="The positions.")
     models: dict[str, AnyModel] = Field(default={}, description="Models by name. Greeks add up per name.")
-    estimator: Estimator = Field(default=MonteCarlo(), description="For trades with none of their own. Has no seed.")
+    estimator: Estimator = Field(
+        default_factory=MonteCarlo, description="For trades with none of their own. Has no seed."
+    )
     greeks: Greeks = Field(default=(), description="Sensitivities to add to every trade.")
     seed: Seed | None = Field(default=None, description="If absent, one below 2⁵³ is drawn and echoed.")
 

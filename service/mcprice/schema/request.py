@@ -21,7 +21,7 @@ class PriceRequest(Calendar):
 
     contract: AnyContract = Field(description="What is priced.")
     model: AnyModel = Field(description="How prices move.")
-    estimator: Estimator = Field(default=MonteCarlo(), description="How the price is computed.")
+    estimator: Estimator = Field(default_factory=MonteCarlo, description="How the price is computed.")
     greeks: Greeks = Field(default=(), description="Sensitivities to add, each per 1.00 of its input.")
 
     def seeded(self) -> Self:

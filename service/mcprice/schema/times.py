@@ -89,8 +89,9 @@ Time = Annotated[
 _Counted = Annotated[Count, SCALAR]
 _Listed = Annotated[tuple[Time, ...], LIST]
 Schedule = Annotated[_Counted | _Listed, by_shape(SCALAR, LIST)]
+_AS_ENUM = WithJsonSchema({"type": "string", "enum": ["continuous"]})  # Generated clients misread a const in a union.
 Monitoring = Annotated[
-    _Counted | _Listed | Annotated[Literal["continuous"], ANY_CASE, WORD], by_shape(SCALAR, LIST, WORD)
+    _Counted | _Listed | Annotated[Literal["continuous"], ANY_CASE, _AS_ENUM, WORD], by_shape(SCALAR, LIST, WORD)
 ]
 
 
