@@ -12,7 +12,7 @@ from functools import partial
 import psutil
 
 from benchmarks.connection import Connection, percentile
-from mcprice.execution.cluster import DaskCluster
+from mcprice.execution.cluster import LONGEST_TASK, DaskCluster
 from mcprice.execution.pool import ProcessPool
 from mcprice.execution.scheduler import Scheduler
 from mcprice.jobs import Task
@@ -215,7 +215,7 @@ def scheduling(scale):
         backend = DaskCluster(Settings(scheduler=cluster.address))
         backend.spare = 0
         (service, scheduler), rate = asyncio.run(cost_per_task(backend, int(2000 * scale), [dask]))
-    busy = backend.task_seconds / max(service, scheduler)
+    busy = LONGEST_TASK / max(service, scheduler)
     measured = f"{1e3 * service:.2f} ms in the service, {1e3 * scheduler:.2f} ms in Dask's scheduler"
     yield "processor time per empty task, cluster", f"{measured}; saturated by {busy:.0f} workers", ""
 

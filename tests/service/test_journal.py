@@ -38,8 +38,10 @@ def resume(recipe, journal, started=0.0):
     return asyncio.run(main())
 
 
+@pytest.mark.parametrize("unrecorded", [0, 2.5, 4.5, 100])
 @pytest.mark.parametrize("tasks", range(7))
-def test_a_job_can_be_handed_over_after_any_task(tasks):
+def test_a_job_can_be_handed_over_after_any_task(tasks, unrecorded, monkeypatch):
+    monkeypatch.setattr("mcprice.execution.journal._UNRECORDED_SECONDS", unrecorded)
     journal = begin(gather, Limits(), Age(0.0), seconds=tasks)
     assert len(journal.outcomes) == tasks
     assert resume(gather, unpack(pack(journal))) == ["caught", 0, 1, 2, 3, "last"]

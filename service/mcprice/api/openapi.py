@@ -14,6 +14,7 @@ from mcprice.api.problems import PROBLEM_JSON
 from mcprice.api.routes import ROUTES, Get, Post
 from mcprice.api.samples import samples
 from mcprice.portfolio.answer import PortfolioSummary
+from mcprice.portfolio.request import Trade, UncheckedTrade
 from mcprice.schema.answer import Progress
 from mcprice.schema.problems import ProblemDetails
 from mcprice.version import VERSION
@@ -37,12 +38,16 @@ _PROBLEMS = {
 
 def openapi_document() -> dict[str, Any]:
     _, schemas = models_json_schema(list(dict.fromkeys(_models())), ref_template=_REFERENCE)
+    # Its trades are checked late, so that one can fail alone, but a client should write them all as a `Trade`.
+    components = schemas["$defs"]
+    components["PortfolioRequest"]["properties"]["trades"]["items"] = _schema(Trade)
+    del components[UncheckedTrade.__name__]
     return {
         "openapi": "3.1.0",
         "info": {"title": "mcprice", "version": VERSION, "description": _DESCRIPTION},
         "paths": {route.path: {"post" if isinstance(route, Post) else "get": _operation(route)} for route in ROUTES},
         "components": {
-            "schemas": schemas["$defs"],
+            "schemas": components,
             "securitySchemes": {
                 "apiKey": {"type": "http", "scheme": "bearer", "description": "Needed only if the service has keys."}
             },
@@ -55,7 +60,7 @@ def _models() -> Iterator[tuple[type[BaseModel], JsonSchemaMode]]:
         if isinstance(route, Post):
             yield route.request, "validation"
         yield from ((answer, "validation") for answer in route.answers.values() if not isinstance(answer, str))
-    yield from ((model, "validation") for model in (Progress, PortfolioSummary, ProblemDetails))
+    yield from ((model, "validation") for model in (Trade, Progress, PortfolioSummary, ProblemDetails))
 
 
 def _operation(route: Post | Get) -> dict[str, Any]:

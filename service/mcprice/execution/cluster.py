@@ -20,11 +20,12 @@ _SURVEY_EVERY = 0.5
 _REPLY_SECONDS = 5.0
 # A task takes some milliseconds to reach its worker, so each has the next one on its way.
 _TASKS_PER_THREAD = 2
+# Each task costs milliseconds of the one scheduler's time, so the more workers there are, the longer their tasks.
+_TASKS_PER_SECOND = 100
+_SHORTEST_TASK, LONGEST_TASK = 0.025, 0.25
 
 
 class DaskCluster(Backend):
-    task_seconds = 0.05
-
     def __init__(self, settings: Settings) -> None:
         self.spare = settings.spare_workers
         self.fault = "The scheduler has not been reached yet."
@@ -133,6 +134,7 @@ class DaskCluster(Backend):
     def _update(self) -> None:
         self.workers = sum(self._threads.values())
         self.slots = _TASKS_PER_THREAD * self.workers
+        self.task_seconds = min(max(self.workers / _TASKS_PER_SECOND, _SHORTEST_TASK), LONGEST_TASK)
         for stranded, allowed in self._stranded.items():
             if allowed.isdisjoint(self._threads) and not stranded.done():
                 stranded.set_result(None)

@@ -8,6 +8,7 @@ point.
 import time
 from collections import deque
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, Generic, NamedTuple, TypeAlias
 
@@ -16,6 +17,10 @@ from mcprice.jobs import Job, JobContext, Result, Task, run_here
 from mcprice.limits import Limits
 
 SLICE_SECONDS = 0.012
+# Recording would add a fifth to the time of the smallest jobs, which never need it. So the first moments are left out,
+# and repeated if the job turns out to be long.
+_UNRECORDED_SECONDS = 0.002
+_GAP = b""
 
 # A picklable way to make a job.
 Recipe: TypeAlias = Callable[[JobContext], Job[Result]]
@@ -87,19 +92,42 @@ class _SliceOver(BaseException):
 def begin(recipe: Recipe[Result], limits: Limits, age: Age, seconds: float) -> Finished[Result] | Journal:
     """Run a job here, starting no task after `seconds`."""
     context = _RecordingContext(limits, age.started)
-    deadline = time.monotonic() + seconds
+    outcomes, started = context.journal.outcomes, time.monotonic()
 
     def run_task(task: Task) -> Any:
-        if time.monotonic() >= deadline:
+        if time.monotonic() - started >= seconds:
             raise _SliceOver
         outcome = attempt(task)
-        context.journal.outcomes.append((_name(task), pack(outcome)))
+        # The first task reads the request and may draw its seed, so it alone must never run twice.
+        leave_gap = outcomes and time.monotonic() - started < _UNRECORDED_SECONDS
+        outcomes.append((_name(task), _GAP if leave_gap else pack(outcome)))
         return outcome.unwrap()
 
     try:
         return Finished(run_here(recipe(context), run_task))
     except _SliceOver:
+        _fill_gaps(recipe, context)
         return context.journal
+
+
+def _fill_gaps(recipe: Recipe[Any], context: _RecordingContext) -> None:
+    """Go through the job's first moments again, this time recording them."""
+    outcomes = context.journal.outcomes
+    gaps = [place for place, (_, packed) in enumerate(outcomes) if packed == _GAP]
+    if not gaps:
+        return
+    places = iter(range(gaps[-1] + 1))
+
+    def run_task(task: Task) -> Any:
+        if (place := next(places)) in gaps:
+            outcomes[place] = _name(task), pack(attempt(task))
+        if place == gaps[-1]:
+            raise _SliceOver
+        return unpack(outcomes[place][1]).unwrap()
+
+    again = ResumedContext(context.limits, context.started, journal=Journal(readings=context.journal.readings.copy()))
+    with suppress(_SliceOver):
+        run_here(recipe(again), run_task)
 
 
 def _name(task: Task) -> str:

@@ -4,6 +4,8 @@ from typing import Annotated, Any, ClassVar
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Discriminator, Field, Tag
 
+from mcprice.schema.fail_fast import fail_fast_schema
+
 LARGEST_AMOUNT = 1e15
 SMALLEST_PRICE = 1e-15
 
@@ -12,6 +14,7 @@ class Spec(BaseModel):
     """A frozen part of a request. Unknown fields, NaN and infinity are refused."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+    __get_pydantic_core_schema__: ClassVar[Any] = classmethod(fail_fast_schema)
 
     # For a contract or a model: typical terms, without `type`. Capabilities are listed from them, and tests price
     # every pair. Keep to spots near 100, one or two assets, and times on the quarters of one year.

@@ -10,6 +10,8 @@ from mcprice.schema.parsing import quote
 
 # Longer integers are read as floats: no count or seed is that long, and reading one takes quadratic time.
 _MOST_DIGITS = 40
+# Up to here a list is quick to validate, and is left to the check that knows which limit it falls under.
+_MANY_ITEMS = 100_000
 
 
 class _Repeating(dict[str, Any]):
@@ -33,7 +35,7 @@ def decode_json(body: bytes, limits: Limits) -> Any:
         raise InvalidRequest("", "the body is empty; send a JSON object")
     try:
         value = _DECODER.decode(text)
-        _inspect(value, limits.max_json_depth)
+        _inspect(value, limits.max_json_depth, limits)
     except json.JSONDecodeError as error:
         place = f"line {error.lineno}, column {error.colno}"
         raise InvalidRequest("", f"the body is not valid JSON: {error.msg.removesuffix(' at')} at {place}") from None
@@ -74,7 +76,7 @@ def _read_integer(digits: str) -> int | float:
 _DECODER = json.JSONDecoder(object_pairs_hook=_read_object, parse_int=_read_integer)
 
 
-def _inspect(value: Any, depth_left: int) -> None:
+def _inspect(value: Any, depth_left: int, limits: Limits) -> None:
     if isinstance(value, float):
         if not math.isfinite(value):
             raise _Fault("should be a finite number; NaN, Infinity and numbers beyond 1e308 are not accepted")
@@ -83,16 +85,25 @@ def _inspect(value: Any, depth_left: int) -> None:
     elif isinstance(value, dict | list):
         if not depth_left:
             raise RecursionError
+        if len(value) > _MANY_ITEMS:
+            _check_length(len(value), limits)
         if isinstance(value, _Repeating):
             raise _Fault("is given twice; keep one", f".{quote(value.repeated)}")
         for key, member in value.items() if isinstance(value, dict) else enumerate(value):
             try:
                 if isinstance(key, str):
                     _inspect_text(key)
-                _inspect(member, depth_left - 1)
+                _inspect(member, depth_left - 1, limits)
             except _Fault as fault:
                 fault.steps.append(f".{quote(key)}" if isinstance(key, str) else f"[{key}]")
                 raise
+
+
+def _check_length(items: int, limits: Limits) -> None:
+    counts = {name: getattr(limits, name) for name in ("max_dates", "max_trades", "max_assets")}
+    if items > max(counts.values()):
+        named = ", ".join(f"{name} of {count:,}" for name, count in counts.items())
+        raise _Fault(f"has {items:,} items, over each of the limits {named}; send fewer")
 
 
 def _inspect_text(text: str) -> None:
