@@ -65,6 +65,13 @@ def test_time_0_is_todays_spot():
     assert_near(price(formula("S[1] / S[0] * S0", [0, 0.5], S0=7)), 7 * math.exp(-0.025))
 
 
+@pytest.mark.parametrize("contract", [formula("K", K=100), formula("S[0]", [0])])
+def test_a_known_amount_is_exact(contract):
+    answer = price(contract)
+    assert answer.price == pytest.approx(100 * math.exp(-0.05), rel=1e-14)
+    assert (answer.standard_error, answer.warnings) == (0, [])
+
+
 def test_the_delta_of_a_jump():
     delta = price(formula("S[-1] > 100"), greeks=["delta"]).greeks["delta"]
     exact = math.exp(-0.05 - 0.15**2 / 2) / math.sqrt(2 * math.pi) / 20

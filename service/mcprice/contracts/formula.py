@@ -78,6 +78,11 @@ class Formula(Contract):
     def work_per_path(self) -> int:
         return self._expression().work
 
+    def is_settled(self, spots: Array) -> bool:
+        return (
+            self._expression().root.constant is not None or not schedule_times(self.observations, self.maturity).any()
+        )
+
     def relatives(self, spots: Array) -> list[Relative]:
         if spots.size > 1:
             return []

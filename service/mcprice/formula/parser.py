@@ -170,7 +170,8 @@ class _Builder:
                 remedy = f"the series has length {count}, so use an index from {-count} to {count - 1}"
                 raise self.source.refusal(span, f"is out of range; {remedy}")
             return replace(self._apply(selection(place), span, series), length=None)
-        part = slice(*(bound and self._whole_number(bound, depth) for bound in (index.lower, index.upper, index.step)))
+        bounds = index.lower, index.upper, index.step
+        part = slice(*(None if bound is None else self._whole_number(bound, depth) for bound in bounds))
         length = 0 if part.step == 0 else len(range(count)[part])
         if not length:
             raise self.source.refusal(span, f"selects nothing from a series of length {count}; change the slice")

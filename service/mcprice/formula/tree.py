@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -99,7 +100,9 @@ class Expression:
 def _at(values: Array, shape: tuple[int, ...], place: tuple[np.intp, ...]) -> Array:
     """What an input holds at one place of a result: a number, or a series."""
     spread = np.broadcast_to(values, np.broadcast_shapes(values.shape, shape))
-    return spread[(..., *place)][..., None]
+    index: Any = (..., *place, None)
+    at_place: Array = spread[index]
+    return at_place
 
 
 def _cause(node: Node, values: Mapping[Node, Value]) -> Node | None:
