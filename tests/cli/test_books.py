@@ -2,7 +2,9 @@
 
 import csv
 import io
+import json
 import unicodedata
+from pathlib import Path
 
 import pytest
 
@@ -79,6 +81,7 @@ SAME = {
     "foreign title": "Портфель\n".encode("cp1251") + sheet().encode(),
     "empty rows": sheet().replace("\n", ",\n\n,,,\n  \n"),
     "total": sheet() + "Total,1498,,,4895.5\n",
+    "dashes": sheet().replace("\n", "\n,-,,,-,,-\n", 1),
     "repeated header": sheet() + ",".join(HEADER),
     "own columns": sheet().replace("\n", ",Desk,#rates\n"),
     "header words": sheet(
@@ -87,7 +90,7 @@ SAME = {
     "header aliases": sheet({"quantity": "Qty", "volatility": "Vol", "maturity": "Expiry", "strike": "Strike (USD)"}),
     "header dotted": sheet({"type": "contract", "strike": "contract.strike", "spot": "Model.Spot"}),
     "header percent": sheet({"volatility": "Volatility (%)", "0.2": "20", "0.315": "31.5%"}),
-    "words": sheet({"call": "C", "put": "PUT", "digital": "Digital"}),
+    "words": sheet({"call": "C", "put": "ＰＵＴ", "digital": "Digital"}),
     "percent": sheet({"0.035": "3.5%", "-0.007": "-0.70%", "0.315": "31.5 %"}),
     "thousands": sheet({"1500": "1,500", "4800.5": "$4,800.50", "4725": "4'725", "-2": "(2)"}),
     "exponents": sheet({"1500": "1.500E+03", "0.035": "3.5e-2", "-2": "−2.0", "95": "９５"}),
@@ -244,3 +247,25 @@ def test_rows_with_one_model_name_share_a_model():
 )
 def test_a_field_of_the_api_is_found_in_the_file(field, place):
     assert read("Title\n\n" + sheet({"volatility": "Vol", "type": "contract"})).locate(field) == place
+
+
+def columns_of(value, name=""):
+    """A request as cells under dotted names, with lists of plain values parted by bars."""
+    if isinstance(value, dict):
+        return {key: cell for part in value for key, cell in columns_of(value[part], f"{name}.{part}").items()}
+    if isinstance(value, list):
+        nested = not value or isinstance(value[0], dict | list)
+        value = json.dumps(value) if nested else "|".join(map(str, value))
+    return {name[1:]: value}
+
+
+@pytest.mark.parametrize("file", sorted(Path(__file__).parents[2].glob("examples/*.json")), ids=lambda file: file.stem)
+def test_every_example_request_can_be_a_row(file):
+    request = json.loads(file.read_text())
+    cells, text = columns_of(request), io.StringIO()
+    csv.writer(text).writerows([cells.keys(), cells.values()])
+    portfolio = read(text.getvalue()).portfolio
+    (row,) = portfolio.pop("trades")
+    if "seed" in portfolio:
+        row.setdefault("estimator", {})["seed"] = portfolio.pop("seed")
+    assert portfolio | row == request | {"id": "trade-1"}

@@ -33,7 +33,9 @@ def read_cell(text: str, shape: Shape, spelling: Spelling) -> Any:
     if text.startswith(("{", "[")):
         try:
             return json.loads(re.sub("[“”]", '"', text), parse_constant=str, object_pairs_hook=_object)
-        except (json.JSONDecodeError, RecursionError):
+        except InvalidRequest:
+            raise
+        except (ValueError, RecursionError):
             if text.startswith("[") and text.endswith("]") and shape.items and "object" not in shape.items.types:
                 return [read_cell(item, shape.items, spelling) for item in _split(text[1:-1].strip())]
             return text

@@ -1,6 +1,7 @@
 """The fields that a column can name, and what each may hold. All of it is read from the request's JSON schema."""
 
 import re
+import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
@@ -36,7 +37,7 @@ class Shape:
 
 def squashed(name: str) -> str:
     """One spelling for `Dividend Yield`, `dividend_yield` and `dividendYield`."""
-    return re.sub(r"[\W_]+", "", name.casefold())
+    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", name).casefold())
 
 
 @cache

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from copy import deepcopy
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -11,7 +12,7 @@ from mcprice.books.decoding import as_western, has_legacy_bytes, settle_text
 from mcprice.books.fields import PARTS, Path, shape_of, spelled, squashed
 from mcprice.books.spelling import Spelling
 from mcprice.books.table import Row, read_table
-from mcprice.errors import FieldError, InvalidRequest, inside
+from mcprice.errors import FieldError, InvalidRequest
 from mcprice.schema.parsing import MOST_ERRORS, quote
 
 BOOK_WIDE = ("valuation_date", "day_count", "seed", "greeks")
@@ -76,6 +77,7 @@ class _RowReader:
     def __init__(self, columns: list[Column], spelling: Spelling) -> None:
         self.columns = sorted(columns, key=lambda column: len(column.path))  # a whole object, then its fields
         self.spelling = spelling
+        self.known: dict[tuple[str, int, str], tuple[Path, Any]] = {}  # A long book repeats most of its cells.
         self.type_column = next((c for c in columns if c.path in (("contract",), ("contract", "type"))), None)
 
     def learn(self, rows: list[Row]) -> None:
@@ -93,8 +95,14 @@ class _RowReader:
         fields: dict[str, Any] = {}
         for column in self.columns:
             if text := _cell(row, column):
-                with inside(place(row.number, column.name)):
-                    _put(fields, *self._read_cell(settle_text(text, ""), column, contract_type))
+                key = text, column.position, contract_type
+                try:
+                    if key not in self.known:
+                        self.known[key] = self._read_cell(settle_text(text, ""), column, contract_type)
+                    path, value = self.known[key]
+                    _put(fields, path, deepcopy(value) if isinstance(value, dict | list) else value)
+                except InvalidRequest as refusal:
+                    raise InvalidRequest(place(row.number, column.name), refusal.errors[0].message) from None
         for part, default in _TYPES_WITHOUT_A_COLUMN.items():
             if not any(column.path in ((part,), (part, "type")) for column in self.columns):
                 fields.setdefault(part, {})["type"] = default

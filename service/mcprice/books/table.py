@@ -75,8 +75,8 @@ def _width(header: Row) -> int:
 
 
 def _is_decoration(filled: list[str]) -> bool:
-    """A code fence, a rule or a comment."""
-    is_rule = all(re.fullmatch(r":?[-=]{3,}:?", cell) for cell in filled)
+    """A code fence, a comment, a rule, or a row of dashes."""
+    is_rule = all(re.fullmatch(r":?[-–=]+:?", cell) for cell in filled)
     return is_rule or (len(filled) == 1 and filled[0].startswith(("```", "#")))
 
 

@@ -9,7 +9,7 @@ from typing import Any
 
 from mcprice.books.decoding import decode_text, settle_text
 from mcprice.books.reader import CsvBook, read_csv_book
-from mcprice.errors import InvalidRequest
+from mcprice.errors import FieldError, InvalidRequest
 from mcprice.limits import Limits
 from mcprice.schema.decoding import decode_json
 
@@ -25,9 +25,11 @@ class Order:
     def is_portfolio(self) -> bool:
         return "trades" in self.body
 
-    def locate(self, field: str) -> str:
-        """A field of the body, as the user wrote it."""
-        return self.book.locate(field) if self.book else field
+    def explain(self, field: str, message: str) -> FieldError:
+        """A fault of the body, in rows and columns if that is how the user wrote it."""
+        if (book := self.book) is None:
+            return FieldError(field, message)
+        return FieldError(book.locate(field), re.sub(r"trades\[\d+\]", lambda trade: book.locate(trade[0]), message))
 
 
 def read_order(options: argparse.Namespace, limits: Limits) -> Order:

@@ -11,7 +11,7 @@ from mcprice.commands.flags import read_settings
 from mcprice.commands.inputs import Order, read_order
 from mcprice.commands.results import as_csv, as_json, describe_failure, estimate
 from mcprice.commands.terminal import Reporter, progress_bar, tell
-from mcprice.errors import FieldError, InvalidRequest
+from mcprice.errors import InvalidRequest
 from mcprice.schema.parsing import MOST_ERRORS, parse
 from mcprice.settings import Settings
 
@@ -37,7 +37,7 @@ def run_price(options: argparse.Namespace) -> int:
             else:
                 answer = _price_here(order, settings, report)
     except InvalidRequest as refusal:
-        first, *others = (FieldError(order.locate(field), message) for field, message in refusal.errors)
+        first, *others = (order.explain(*fault) for fault in refusal.errors)
         raise InvalidRequest(*first, *others) from None
 
     _deliver(answer, order, output, options.format)

@@ -38,7 +38,9 @@ def as_csv(answer: dict[str, Any], order: Order) -> str:
 def _row(result: dict[str, Any], order: Order) -> dict[str, Any]:
     if "error" in result:
         return {"id": result["id"], "error": describe_failure(result, order)}
-    row = {name: result[name] for name in ("id", "quantity", "price", "standard_error") if name in result}
+    row: dict[str, Any] = {
+        name: result[name] for name in ("id", "quantity", "price", "standard_error") if name in result
+    }
     if "quantity" in result:
         row["value"] = result["quantity"] * result["price"]
     for name, value, error in flat_greeks(result["greeks"]):
@@ -53,7 +55,7 @@ def _inert(value: Any) -> Any:
 
 def describe_failure(failure: dict[str, Any], order: Order) -> str:
     problem = failure["error"]
-    faults = [f"{order.locate(fault['field'])}: {fault['message']}" for fault in problem.get("errors") or ()]
+    faults = [": ".join(order.explain(fault["field"], fault["message"])) for fault in problem.get("errors") or ()]
     return " | ".join(faults) or str(problem.get("detail") or problem["title"])
 
 

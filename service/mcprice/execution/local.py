@@ -41,6 +41,7 @@ def price_locally(
     async def price(lane: Lane) -> PriceAnswer:
         context = ResumedContext(limits or Limits())
         pricing = asyncio.create_task(resume_job(partial(price_job, request.seeded()), context, lane))
+        pricing.add_done_callback(lambda task: task.cancelled() or task.exception())  # No traceback after Ctrl-C.
         while not (await asyncio.wait([pricing], timeout=_PROGRESS_EVERY))[0]:
             if on_progress and context.progress:
                 on_progress(context.progress())
