@@ -40,7 +40,7 @@ def snippet(page, kind):
 
 
 def shared_request(page):
-    """The request that the page offers to share: after a run the echoed one, after an edit the edited one."""
+    """The request that the page offers to share: the one in the editor, and after a run its seed too."""
     return json.loads(unquote(snippet(page, "Link").partition("#request=")[2]))
 
 

@@ -82,6 +82,14 @@ def test_the_address_reproduces_a_run_that_had_no_seed(page, service):
     assert (shown_price(page), shared_request(page)["estimator"]["seed"]) == first
 
 
+def test_the_link_reproduces_a_run_that_ended_at_its_deadline(page, service):
+    visit(page, service, ENDLESS | {"estimator": ENDLESS["estimator"] | {"max_seconds": 0.2}})
+    first, shared = page.locator("#convergence").get_attribute("aria-label"), shared_request(page)
+    assert "max_seconds" not in shared["estimator"]
+    visit(page, service, shared)
+    expect(page.locator("#convergence")).to_have_attribute("aria-label", first)
+
+
 def test_a_link_that_was_cut_short_says_so(page, service):
     page.goto(f"{service.url}/#request=%7B%22contract%22%3")
     expect(page.get_by_role("alert")).to_contain_text("This link is damaged")

@@ -14,8 +14,10 @@ export class ConvergenceChart extends Chart {
   }
 
   add(point) {
-    if (point.paths > (this.points.at(-1)?.paths ?? 0)) this.points.push(point);
-    if (this.points.length) this.show(RUNNING);
+    if (!point.paths) return;
+    // The count falls when the run starts again with finer time steps.
+    this.points = [...this.points.filter((earlier) => earlier.paths < point.paths), point];
+    this.show(RUNNING);
   }
 
   finish({ diagnostics, confidence_interval: interval, standard_error: error }) {

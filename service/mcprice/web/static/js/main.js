@@ -8,7 +8,7 @@ import { title } from "./format.js";
 import { PathsChart } from "./paths.js";
 import { sayInRanking, showRanking } from "./ranking.js";
 import { Schema } from "./schema.js";
-import { link, linkedText, SharePanel } from "./share.js";
+import { link, linkedText, reproducible, SharePanel } from "./share.js";
 
 const FIRST_EXAMPLE = "barrier-up-and-out-weekly";
 const RANKING_PROMPT = "Compare prices this contract with each technique that applies, and ranks them by variance × time.";
@@ -96,14 +96,14 @@ class Workbench {
     sayInRanking(RANKING_PROMPT);
   }
 
-  /** Run `work` under the Stop button. It is given the request and a signal, and its failure is shown. */
+  /** Run `work` under the Stop button. It is given a signal, and its failure is shown. */
   async attempt(name, work) {
     const controller = new AbortController();
     this.running.get(name)?.abort();
     this.running.set(name, controller);
     byId("stop").disabled = false;
     try {
-      await work(this.editor.read(), controller.signal);
+      await work(controller.signal);
     } catch (error) {
       if (!controller.signal.aborted) this.fail(error, name);
     }
@@ -116,13 +116,14 @@ class Workbench {
     this.clear("");
     this.isEdited = false;
     showStatus("Running", "busy");
-    return this.attempt("price", async (request, signal) => {
+    return this.attempt("price", async (signal) => {
+      const request = this.editor.read();
       let isAccepted = false;
       // The first sign that the request is valid: now its paths can be drawn.
       const accepted = (valid) => {
         if (isAccepted) return;
         isAccepted = true;
-        this.attempt("paths", (_, pathsSignal) => this.paths.load(valid, pathsSignal));
+        this.attempt("paths", (pathsSignal) => this.paths.load(valid, pathsSignal));
         if (reveal) byId("summary").scrollIntoView({ block: "nearest" });
       };
       this.share.show(request);
@@ -135,21 +136,23 @@ class Workbench {
       showAnswer(answer);
       this.convergence.finish(answer);
       if (this.isEdited) return this.markStale();
-      this.share.show(answer.request);
-      history.replaceState(null, "", link(answer.request));
+      const receipt = reproducible(request, answer.request);
+      this.share.show(receipt);
+      history.replaceState(null, "", link(receipt));
     });
   }
 
   compare() {
     sayInRanking("Running each technique…");
-    return this.attempt("compare", async ({ contract, model, estimator, valuation_date, day_count }, signal) => {
+    return this.attempt("compare", async (signal) => {
+      const { contract, model, estimator, valuation_date, day_count } = this.editor.read();
       const body = { contract, model, seed: estimator?.seed, valuation_date, day_count };
       showRanking(await call("v1/compare", body, signal));
     });
   }
 
   stop() {
-    if (this.running.has("price")) showStatus("Stopped: the estimate so far", "warning");
+    if (this.running.has("price")) showStatus(this.convergence.points.length ? "Stopped: the estimate so far" : "Stopped", "warning");
     if (this.running.has("compare")) sayInRanking(RANKING_PROMPT);
     this.running.forEach((controller) => controller.abort());
   }

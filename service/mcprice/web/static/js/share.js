@@ -10,6 +10,13 @@ const PYTHON_WORDS = new Map([[true, "True"], [false, "False"], [null, "None"]])
 const priceUrl = () => new URL("v1/price", location.href).href;
 const shellQuoted = (text) => `'${text.replaceAll("'", "'\\''")}'`;
 
+/** The request as written, plus its seed, so that its `auto` choices stay open to edits. A deadline needs the echo. */
+export function reproducible(request, echo) {
+  if (request.estimator?.max_seconds != null) return echo;
+  const { seed } = echo.estimator;
+  return seed === undefined ? request : { ...request, estimator: { ...request.estimator, seed } };
+}
+
 function curl(request) {
   const key = apiKey.get() ? ['-H "Authorization: Bearer $MCPRICE_API_KEY"'] : [];
   const body = `-d ${shellQuoted(pretty(request))}`;

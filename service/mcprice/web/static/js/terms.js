@@ -5,9 +5,10 @@ const DAY_MS = 86_400_000;
 const SCHEDULES = ["fixings", "monitoring", "observations", "resets"];
 
 /** A time of the request as a year fraction. */
-export function years(time, { valuation_date: today, day_count: dayCount = "ACT/365F" }) {
+export function years(time, { valuation_date: today, day_count: rule }) {
   if (!/^\s*\d{4}-/.test(time)) return Number(time);
   const [start, end] = [today, time].map((day) => new Date(day.trim()));
+  const dayCount = rule?.trim().toUpperCase();
   if (dayCount === "ACT/ACT") return decimalYear(end) - decimalYear(start);
   if (dayCount !== "30/360") return (end - start) / DAY_MS / (dayCount === "ACT/360" ? 360 : 365);
   const first = Math.min(start.getUTCDate(), 30);
@@ -66,11 +67,11 @@ export function watched(contract, paths) {
     const line = (assets) => ({ asset: 0, values: assets[0].map((_, time) => combine(assets.map((prices) => prices[time]))) });
     return { name, lines: paths.map(line) };
   };
-  if (contract.type === "autocallable") {
+  if (folded(contract.type) === "autocallable") {
     const initial = contract.initial_levels ?? paths[0].map((prices) => prices[0]);
     return combined("worst performance", (prices) => Math.min(...prices.map((price, asset) => price / initial[asset])));
   }
-  if (contract.type === "basket") {
+  if (folded(contract.type) === "basket") {
     const { weights } = contract;
     const geometric = folded(contract.average) === "geometric";
     const next = (total, price, asset) => (geometric ? total * price ** weights[asset] : total + price * weights[asset]);
