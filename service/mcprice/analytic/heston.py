@@ -68,7 +68,11 @@ def riccati(model: Heston | Bates, u: Array, span: float) -> tuple[Complexes, Co
     limit = -square / (pull - 1j * rho * xi * u + root)
     life = -expm1(-root * span) / root
     bend = xi**2 * limit * life / 2
-    constant = model.kappa * model.theta * limit * (span - life * log1p(bend) / bend)
+    # span − life × log(1 + bend) / bend, by series where its two parts would cancel.
+    x, y = root * span, bend
+    spent = np.where(abs(x) < 1e-3, span * x * (1 / 2 - x * (1 / 6 - x * (1 / 24 - x / 120))), span - life)
+    curved = np.where(abs(y) < 1e-3, y * (1 / 2 - y * (1 / 3 - y * (1 / 4 - y * (1 / 5 - y / 6)))), 1 - log1p(y) / y)
+    constant = model.kappa * model.theta * limit * (spent + life * curved)
     return constant, -square * life / (2 + 2 * bend)
 
 

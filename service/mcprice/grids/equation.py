@@ -49,7 +49,7 @@ class Equation:
         self.walls = self.checks.copy()
         if isinstance(contract, Barrier):
             self._read_levels(contract)
-        self.moves = True
+        self.moves, self.walls_move, self.layer = True, False, 0.0
         self.axis = self._lay_out(market)
 
     def solve(self, space_steps: int, time_steps: int, market: Market) -> tuple[Array, float]:
@@ -59,6 +59,19 @@ class Equation:
 
     def share_moved(self, space_steps: int, time_steps: int, market: Market) -> float:
         return self._march(space_steps, time_steps, market, probe=True)[2]
+
+    def unseen_error(self, space_steps: int, time_steps: int, market: Market) -> float:
+        """Moving levels are in effect checked once a step. That dates a hit only to within a step, and misses the paths
+        that cross and return, which stay within a thin layer."""
+        contract = self.contract
+        if not (self.walls_move and isinstance(contract, Barrier)):
+            return 0.0
+        interest = np.abs(market.rate.slopes).max() * contract.maturity / time_steps
+        delta = self.solve(space_steps, time_steps, market)[0][1]
+        return float(
+            contract.rebate * interest * (contract.rebate_paid == "at_hit")
+            + (1 + abs(delta)) * self.spot * self.layer / 2
+        )
 
     def _read_levels(self, contract: Barrier) -> None:
         dates = self.time_axis.dates
@@ -108,7 +121,12 @@ class Equation:
             watched = contract.monitoring == "continuous"
             levels = np.unique(self.walls if watched else self.checks / spot)
             anchors = levels[(levels > 0) & (levels < np.inf)].tolist()
-            self.moves = not anchors or not (watched or np.ptp(carry) < 3 * usual)
+            # Where drift swamps diffusion, fixed nodes smear the value, and it is better that the levels cross them.
+            beside_spot = watched and any(abs(math.log(level)) < 3 * usual for level in anchors)
+            self.moves = not anchors or (float(np.ptp(carry)) > (60 if watched else 3) * usual and not beside_spot)
+            if watched and anchors and self.moves:
+                self.walls_move, self.checks = True, self.walls * spot
+                self.layer = usual**2 / float(np.ptp(carry))
         if self.moves:
             strike, anchors = (strike + self.drops[-1] / spot) / final, []
         else:
@@ -147,7 +165,9 @@ class Equation:
         check_lower[rows], check_upper[rows] = self.checks
         if isinstance(contract, Barrier) and contract.knock == "out":
             on_hit[:] = contract.rebate * (discount if contract.rebate_paid == "at_hit" else discount[-1])
-        wall_lower, wall_upper = self.walls[:, rows.searchsorted(np.arange(1, times.size))].copy()
+        periods = rows.searchsorted(np.arange(1, times.size))
+        wall_lower, wall_upper = (side[periods] / np.exp(frame[:-1]) for side in self.walls)
+        is_date[1:] |= self.walls_move
         diffusion = Diffusion(model.beta if isinstance(model, Cev) else 1.0, np.empty(0), np.empty((0, 0)))
         surface_row = np.empty(0)
         if isinstance(model, LocalVol):

@@ -163,6 +163,9 @@ class _Grid(Method):
                 return np.array([now, contract.sign, 0.0])
         return figures
 
+    def known_error(self, level: Level, price: float) -> float:
+        return sum(part.unseen_error(level.space_steps, level.time_steps, self.market) for _, part in self.equations)
+
     def finer(self, level: Level) -> Level:
         finer = Level(level.time_steps * self.time_factor, level.space_steps * 2)
         return self._stable(finer) if self.nodes(finer) <= self.most_nodes else finer

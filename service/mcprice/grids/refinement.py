@@ -8,7 +8,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from mcprice.analytic.formulas import payoff_now
-from mcprice.contracts.exercise import Exercisable
+from mcprice.contracts.exercise import Exercisable, exercise_style
 from mcprice.errors import InvalidRequest
 from mcprice.greeks import UNSHIFTED, apply, shaped, shifts_of, stencils
 from mcprice.grids.certain import certain_price, is_certain
@@ -195,8 +195,10 @@ class Study:
             return float(2 * abs(self._raw(finer)[0] - self.price)) + method.known_error(level, self.price)
         limit, change = self._extrapolated(level, middle)[0], abs(self._raw(level)[0] - self._raw(middle)[0])
         coarse = method.coarser(middle)
-        # Two extrapolations can agree by chance, so a share of the change is always kept.
-        doubt = change if coarse is None else max(abs(limit - self._extrapolated(middle, coarse)[0]), 0.02 * change)
+        # Two extrapolations can agree by chance, so a share of the change is always kept: more where an exercise
+        # boundary, falling between nodes, makes the error erratic.
+        kept = change * (0.1 if exercise_style(self.problem.contract) == "american" else 0.02)
+        doubt = change if coarse is None else max(abs(limit - self._extrapolated(middle, coarse)[0]), kept)
         return max(float(abs(limit - self.price) + doubt), method.known_error(level, self.price))
 
     def _raw(self, level: Level) -> Array:

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from mcprice.analytic.baskets import OneAsset
+from mcprice.analytic.terminal import vanilla_price
 from mcprice.contracts.base import Contract
 from mcprice.contracts.exercise import Bermudan
 from mcprice.contracts.vanilla import Vanilla
@@ -116,11 +117,12 @@ class _Tree(Method):
         prices, values, error = self._today(level.time_steps, market, self.control_variate)
         figures = value_and_slopes(prices, values - error, float(prices[1]))
         figures[0] = values[1] - error[1]
-        return np.append(figures, self._theta(*figures, market))
+        return np.append(figures, self._theta(figures, market))
 
-    def _theta(self, price: float, delta: float, gamma: float, market: Market) -> float:
+    def _theta(self, figures: Array, market: Market) -> float:
         """From the Black–Scholes equation, which holds unless the option is exercised today."""
         assert isinstance(market.model, Gbm)
+        price, delta, gamma = figures
         spot, rate, income = market.spots[0], market.rate.slopes[0], market.yields[0].slopes[0]
         if can_exercise_today(self.contract) and self._is_exercised(price):
             return 0.0
@@ -190,10 +192,13 @@ class _Tree(Method):
     def known_error(self, level: Level, price: float) -> float:
         if self.style == "american" and self._is_exercised(price):
             return self._error_of_exercising_now(level.time_steps)
-        # A plain tree's error oscillates, so that levels can agree by chance. Its European part is known.
+        # The exercise boundary falls erratically between nodes, which extrapolation does not cure.
+        european = vanilla_price(self.contract.sign, self.contract.strike, self.contract.maturity, self.market)
+        erratic = 0.1 * abs(price - european) / level.time_steps
         if self.control_variate or self.extrapolate:
-            return 0.0
-        return float(abs(self._today(level.time_steps, self.market, True)[2][1]))
+            return erratic
+        # A plain tree's error oscillates, so that levels can agree by chance. Its European part is known.
+        return erratic + float(abs(self._today(level.time_steps, self.market, True)[2][1]))
 
     def _error_of_exercising_now(self, steps: int) -> float:
         """Beside the boundary, waiting for less than a step can be worth up to about what a whole step costs."""
