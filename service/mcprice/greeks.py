@@ -57,7 +57,7 @@ def stencils(
         if periods := market.model.periods_in_lattice:
             step /= math.sqrt(periods)
         return [_stencil(_rule(step, math.inf, math.inf, 1, order), lambda h: Shift(rate=h))]
-    if not maturity:
+    if maturity <= SAME_TIME:
         return [{}]
     times = [contract.timeline().times, market.model.required_dates(maturity), market.model.pillars(maturity)]
     first = min(float(np.min(group[group > SAME_TIME], initial=maturity)) for group in times)

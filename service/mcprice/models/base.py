@@ -46,6 +46,8 @@ class Dynamics(ABC):
     added_rows = 0
     # Whether `simulate` loops over steps in Python, and so wants wide blocks.
     loops = False
+    # Whether much of the final price's mean sits in paths too rare to be drawn.
+    has_heavy_tail = False
     # Whether the final price is lognormal once everything but the last factor is known.
     mixes_lognormals = False
 
@@ -135,7 +137,7 @@ class Model(Spec):
 
     def first_steps(self, maturity: float) -> float:
         """The steps with which to start the search for a small enough bias."""
-        return 8 * max(maturity, 1.0)
+        return max(8 * maturity, 16)
 
     @property
     def periods_in_lattice(self) -> int | None:

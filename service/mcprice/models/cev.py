@@ -1,5 +1,6 @@
 """Constant elasticity of variance."""
 
+import math
 from typing import Annotated, Literal, Self
 
 import numpy as np
@@ -13,6 +14,8 @@ from mcprice.models.curves import flat_term
 from mcprice.models.lognormal import Lognormal
 from mcprice.models.schemes import LocalDiffusion
 from mcprice.numerics.arrays import Array
+from mcprice.numerics.compiled import kernel
+from mcprice.numerics.vector import exp, log
 from mcprice.paths.block import LOG_ZERO, Paths
 from mcprice.schema.base import NUMERIC, NonNegative
 
@@ -82,6 +85,7 @@ class _ExactCev(_SteppedCev):
     """
 
     factors = 3
+    loops = False
 
     def __init__(self, market: Market, stepping: Stepping, model: Cev) -> None:
         super().__init__(market, stepping, model)
@@ -92,29 +96,37 @@ class _ExactCev(_SteppedCev):
         table = np.log(np.where(_NODES < 0, gammaincinv(shape, tail), gammainccinv(shape, tail)))
         # Through every six neighbouring nodes, the polynomial that gives log G from a normal to about 1e-10.
         windows = np.lib.stride_tricks.sliding_window_view(table, 6)
-        self.log_gamma = np.linalg.solve(np.vander(np.arange(-2.0, 4.0)), windows.T)
-
-    def _gamma(self, normals: Array) -> Array:
-        position = np.clip((normals - _NODES[2]) / (_NODES[1] - _NODES[0]), 0.0, self.log_gamma.shape[1] - 1.0)
-        cell = position.astype(np.intp)
-        within, total = position - cell, np.zeros(normals.shape)
-        for coefficients in self.log_gamma:
-            total = total * within + coefficients[cell]
-        return np.exp(total)
+        self.log_gamma = np.ascontiguousarray(np.linalg.solve(np.vander(np.arange(-2.0, 4.0)), windows.T).T)
 
     def simulate(self, noise: Noise) -> Paths:
         logs = np.empty((len(self.clock) + 1, noise.increments.shape[2]))
         logs[0] = self.start[0]
-        gammas = self._gamma(noise.increments[:, 1])
-        for step, (clock, (along, _, across)) in enumerate(zip(self.clock, noise.increments, strict=True)):
-            # Everything is relative to X, so that nothing cancels as β nears 1.
-            share = clock * np.exp(-self.power * np.maximum(logs[step], _LOWEST_LOG))
-            lost = 2 * share * gammas[step]
-            change = 2 * np.sqrt(share * np.maximum(1 - lost, 0.0)) * along + share * (along**2 + across**2) - lost
-            moved = logs[step] + self.carry[step, 0] + np.log1p(np.maximum(change, 1e-16 - 1)) / self.power
-            logs[step + 1] = np.where((lost < 1) & (logs[step] > LOG_ZERO), moved, LOG_ZERO)
+        increments, carry = np.ascontiguousarray(noise.increments), self.carry[:, 0].copy()
+        _bessel_steps(increments, self.log_gamma, self.clock, carry, self.power, logs)
         if not self.between_dates:
             return self.paths(logs[:, None], None)
         midway = 0.5 * (logs[:-1] + np.where(logs[1:] > LOG_ZERO, logs[1:], logs[:-1]))
         variance = self.volatility(0, midway) ** 2 * self.grid.durations[:, None] * (midway > LOG_ZERO)
         return self.paths(logs[:, None], variance[:, None])
+
+
+@kernel
+def _bessel_steps(increments: Array, log_gamma: Array, clocks: Array, carry: Array, power: float, logs: Array) -> None:
+    gammas = np.empty(logs.shape[1])
+    for step in range(clocks.size):
+        along, picks, across = increments[step, 0], increments[step, 1], increments[step, 2]
+        before, after, clock, drift = logs[step], logs[step + 1], clocks[step], carry[step]
+        for path in range(gammas.size):
+            position = min(max((picks[path] - _NODES[2]) / (_NODES[1] - _NODES[0]), 0.0), len(log_gamma) - 1.0)
+            cell, total = int(position), 0.0
+            for term in range(6):
+                total = total * (position - cell) + log_gamma[cell, term]
+            gammas[path] = total
+        for path in range(gammas.size):
+            # Everything is relative to X, so that nothing cancels as β nears 1.
+            share = clock * exp(-power * max(before[path], _LOWEST_LOG))
+            lost, z = 2 * share * exp(gammas[path]), along[path]
+            change = 2 * math.sqrt(share * max(1 - lost, 0.0)) * z + share * (z * z + across[path] ** 2) - lost
+            ratio = max(1 + change, 1e-16)
+            moved = before[path] + drift + (log(ratio) + (change - (ratio - 1)) / ratio) / power
+            after[path] = moved if (lost < 1) & (before[path] > LOG_ZERO) else LOG_ZERO

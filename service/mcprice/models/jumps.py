@@ -47,6 +47,7 @@ class WithJumps(Dynamics):
         self.diffusion, self.terms = diffusion, terms
         self.factors, self.state_factor = diffusion.factors, diffusion.state_factor
         self.mixes_lognormals, self.loops = diffusion.mixes_lognormals, diffusion.loops
+        self.has_heavy_tail = diffusion.has_heavy_tail
         expected = terms.jump_intensity * np.diff(self.grid.dates)
         most = int(_most_jumps(expected.max(initial=0.0)))
         counts = np.arange(most + 1)

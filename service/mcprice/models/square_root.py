@@ -47,6 +47,9 @@ class StochasticVolatility(Dynamics):
     def __init__(self, market: Market, stepping: Stepping, process: SquareRoot) -> None:
         super().__init__(market, stepping)
         self.process = process
+        # A variance that rises with the price makes the price's higher moments explode (Andersen and Piterbarg 2007).
+        feedback = process.rho * process.xi * market.maturity
+        self.has_heavy_tail = process.is_variance and feedback > 0.2 and process.kappa < 5 * process.xi
         self.durations, self.loops = self.grid.durations, self.scheme != "qe"
 
     def _given_volatility(self, increments: Array) -> tuple[Array, Array, Array, Array]:
@@ -132,7 +135,10 @@ def _quadratic_exponential(
             if is_variance:
                 load[path] = rho * pull / xi - 0.5 * rho * rho * weight
             else:
-                load[path] = rho * pull * math.sqrt(average) / xi - rho * rho * weight * average
+                # The extra ξ² Δt / 8 gives ∫σ dW its variance, and its covariance with σ, to second order.
+                load[path] = (
+                    rho * pull * math.sqrt(average + xi * xi * duration / 8) / xi - rho * rho * weight * average
+                )
         wide = 0
         for path in range(paths):
             mean, moved, z = now[path] * decay + base + _TINY, slope * now[path] + floor, shock[path]
@@ -140,11 +146,14 @@ def _quadratic_exponential(
             # v′ = (b + a z)² with a² + b² = mean.
             b_squared = math.sqrt(max(mean * mean - 0.5 * moved, 0.25 * mean * mean))
             a_squared = 0.5 * moved / (mean + b_squared)
-            cross, bend = 2 * math.sqrt(a_squared * b_squared), 2 * load[path] * a_squared
+            cross = 2 * math.sqrt(a_squared * b_squared)
+            # A volatility's noise ∫σ dW grows as σ^(3/2), not as σ, which doubles the quadratic term.
+            curve = a_squared if is_variance else 2 * a_squared
+            bend = 2 * load[path] * curve
             bend = bend if bend < 0.9 else 0.0  # beyond this E[exp] is barely finite: correct for the variance alone
             surprise[path] = cross * z + a_squared * (z * z - 1)
             correction = 0.5 * ((load[path] * cross) ** 2 / (1 - bend) - bend - log(1 - bend))
-            gain[path] = load[path] * surprise[path] - correction
+            gain[path] = load[path] * (cross * z + curve * (z * z - 1)) - correction
         if wide:
             for path in range(paths):
                 mean, moved = now[path] * decay + base + _TINY, slope * now[path] + floor

@@ -8,8 +8,8 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from mcprice.errors import InvalidRequest
-from mcprice.numerics.arrays import Array
 from mcprice.montecarlo.statistics import Tally, Total
+from mcprice.numerics.arrays import Array
 from mcprice.sampling.sampler import Sampler
 
 # Freeing one large array teaches glibc to keep freed memory, which spares every block its page faults.

@@ -147,6 +147,4 @@ def _first_steps(problem: Problem, limits: Limits) -> int:
     wanted = market.model.first_steps(market.maturity)
     if exercise_style(problem.contract) == "american":
         wanted, dates = max(min(wanted, 128), _FIRST_AMERICAN_DATES), 2 * dates
-    elif problem.contract.timeline().between:
-        wanted = max(wanted, 16)
-    return min(2 * dates * power_of_two(max(wanted / dates * 0.99, 1)), limits.max_dates)
+    return min(2 * dates * power_of_two(wanted / dates * 0.99), limits.max_dates)

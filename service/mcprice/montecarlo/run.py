@@ -21,7 +21,7 @@ _MOST_NUMBERS_IN_BLOCK = 2**20
 _WORK_IN_BATCH = 2**21  # 10 to 20 ms: long beside a round trip to a worker, short beside a client's patience
 _ARRAYS_AT_ONCE = 12
 _LEAST_WORK = 4  # what a path costs before its first step
-_PATHS_TO_SETTLE_DOUBT = 2**18
+_PATHS_TO_ACCEPT_DOUBT, _PATHS_TO_SETTLE_DOUBT = 2**14, 2**18
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,9 @@ def tolerance(target: Target, value: float) -> float:
 
 def meets(target: Target, estimate: Estimate, paths: int) -> bool:
     """An error that is itself in doubt must be far below the target, or have been given many paths to show itself."""
-    margin = 1.0 if estimate.doubt is None or paths >= _PATHS_TO_SETTLE_DOUBT else 10.0
+    if estimate.doubt and paths < _PATHS_TO_ACCEPT_DOUBT:
+        return False
+    margin = 10.0 if estimate.doubt and paths < _PATHS_TO_SETTLE_DOUBT else 1.0
     return margin * estimate.standard_error <= tolerance(target, estimate.mean)
 
 

@@ -10,9 +10,9 @@ from mcprice.models.base import Noise
 from mcprice.montecarlo.controls import controlled
 from mcprice.montecarlo.integrands.base import Integrand, Sample
 from mcprice.montecarlo.integrands.direct import Direct
-from mcprice.montecarlo.integrands.survival import OneStepSurvival
-from mcprice.montecarlo.integrands.terminal import GivenVolatility, Truncated
+from mcprice.montecarlo.integrands.terminal import Truncated
 from mcprice.montecarlo.likelihood_ratio import Scores, obstacle
+from mcprice.montecarlo.techniques import conditioned
 from mcprice.numerics.arrays import Array
 from mcprice.sampling.sampler import Sampler, Stream
 from mcprice.schema.answer import Control, Greek
@@ -101,9 +101,7 @@ class Sensitivities:
 def _smoothest(priced: Integrand, settings: MonteCarlo) -> Integrand:
     """Under `auto`, Greeks of a payoff with jumps come from its conditioned form even if the price does not."""
     if settings.greek_method == "auto" and isinstance(priced, Direct) and priced.jumps_with_market:
-        for kind in (OneStepSurvival, GivenVolatility):
-            if kind.applies(priced.contract, priced.simulator):
-                return kind(priced.contract, priced.simulator)
+        return conditioned(priced.contract, priced.simulator) or priced
     return priced
 
 

@@ -11,7 +11,7 @@ from mcprice.montecarlo.drift import Drift, find_drift
 from mcprice.montecarlo.integrands.along_direction import AlongDirection
 from mcprice.montecarlo.integrands.base import Integrand
 from mcprice.montecarlo.integrands.direct import Direct
-from mcprice.montecarlo.integrands.survival import OneStepSurvival
+from mcprice.montecarlo.integrands.survival import find_survival
 from mcprice.montecarlo.integrands.terminal import GivenVolatility, Truncated
 from mcprice.montecarlo.simulator import NoiseLayout, Simulator
 from mcprice.schema.answer import Control
@@ -51,10 +51,9 @@ def check_combination(techniques: tuple[Technique, ...] | str) -> None:
 
 
 def conditioned(contract: Contract, simulator: Simulator) -> Integrand | None:
-    for kind in (GivenVolatility, OneStepSurvival):
-        if kind.applies(contract, simulator):
-            return kind(contract, simulator)
-    return AlongDirection.find(contract, simulator)
+    if GivenVolatility.applies(contract, simulator):
+        return GivenVolatility(contract, simulator)
+    return find_survival(contract, simulator) or AlongDirection.find(contract, simulator)
 
 
 def applicable_techniques(contract: Contract, simulator: Simulator) -> list[Technique]:
@@ -91,7 +90,7 @@ def fit_techniques(integrand: Integrand, layout: NoiseLayout, settings: MonteCar
         controls = regress(integrand, layout, drift, settings).controls if "control_variate" in asked else []
         return Fit(asked, drift, controls)
     drift, controls = _choose(integrand, layout, settings)
-    used = {"control_variate": controls, "importance_sampling": drift, "conditioning": integrand.is_smooth}
+    used = {"control_variate": controls, "importance_sampling": drift, "conditioning": integrand.is_conditioned}
     return Fit(tuple(name for name in get_args(Technique) if used.get(name)), drift, controls)
 
 

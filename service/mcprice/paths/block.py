@@ -89,6 +89,13 @@ class Paths:
         uniforms[self.grid.durations > 0] = np.maximum(ndtr(self.step_normals), 1e-300)
         return uniforms
 
+    def until(self, maturity: float) -> Self:
+        """For a payoff that ends sooner and looks only at its maturity."""
+        if maturity >= self.grid.times[-1]:
+            return self
+        end = int(self.grid.rows(np.array([maturity]))[0]) + 1
+        return replace(self, logs=self.logs[:end], discount=self.discount[:end])
+
     def of_asset(self, asset: int) -> Self:
         """One asset's prices, for a payoff that looks only at dates."""
         return replace(self, initial=self.initial[asset : asset + 1], logs=self.logs[:, asset : asset + 1])

@@ -25,7 +25,7 @@ _MOST_LOADINGS = 2**22
 
 
 class AlongDirection(Integrand):
-    is_smooth = True
+    is_conditioned = is_smooth = True
 
     def __init__(self, contract: Contract, simulator: Simulator, direction: Array) -> None:
         super().__init__(contract, simulator)

@@ -25,6 +25,8 @@ class Sample:
 
 
 class Integrand(ABC):
+    # Whether part of the noise has been integrated out, which leaves the value continuous.
+    is_conditioned = False
     # Whether the value has two derivatives in the market's inputs, path by path.
     is_smooth = False
     # Whether nothing random is left, so that a constant sample is no accident.
@@ -60,7 +62,7 @@ class Integrand(ABC):
 
     @property
     def jumps_with_market(self) -> bool:
-        return self.contract.has_jumps and not self.is_smooth
+        return self.contract.has_jumps and not self.is_conditioned
 
     @property
     def loops(self) -> bool:

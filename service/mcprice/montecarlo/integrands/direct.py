@@ -33,7 +33,7 @@ class Direct(Integrand):
     def _controls(self, paths: Paths) -> dict[str, Array]:
         market = self.simulator.market
         controls = {
-            name: contract.payoff(paths if asset is None else paths.of_asset(asset)) - price
+            name: contract.payoff((paths if asset is None else paths.of_asset(asset)).until(contract.maturity)) - price
             for (name, contract, asset), price in self._priced_relatives
         }
         controls |= asset_controls(gains(market, paths, last_only=True)[0])

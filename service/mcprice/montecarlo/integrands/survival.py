@@ -1,8 +1,4 @@
-"""Discrete barriers by one-step survival (Glasserman and Staum 2001).
-
-Each step is drawn from where the barrier is not hit, and the path carries the chance of that as a weight. The last
-step is integrated exactly. No indicator is left, so the value is smooth and its Greeks are quiet.
-"""
+"""Discrete barriers with the chance of surviving worked out, in place of an indicator that jumps."""
 
 import math
 
@@ -18,17 +14,21 @@ from mcprice.numerics.compiled import kernel
 from mcprice.numerics.vector import normal_cdf, normal_quantile
 from mcprice.paths.bridge import NO_LEVEL
 
+Level = Array | float
 
-class OneStepSurvival(Integrand):
-    is_smooth = True
-    effort = 2
 
-    @staticmethod
-    def applies(contract: Contract, simulator: Simulator) -> bool:
-        dynamics = gaussian_dynamics(simulator)
-        if dynamics is None or not dynamics.variance.all():
-            return False
-        return contract.as_corridor(simulator.market.initial) is not None
+def find_survival(contract: Contract, simulator: Simulator) -> Integrand | None:
+    """Step by step where the first dates decide, as they do near the barrier, or where the time of the hit counts."""
+    dynamics, corridor = gaussian_dynamics(simulator), contract.as_corridor(simulator.market.initial)
+    if dynamics is None or corridor is None or not dynamics.variance.all():
+        return None
+    first_variance = dynamics.variance[: simulator.grid.rows(corridor.times[:1])[0]].sum()
+    is_near = min(-corridor.lower[0], corridor.upper[0]) < 1.5 * math.sqrt(first_variance)
+    return (OneStepSurvival if is_near or corridor.rebate_at_hit else GivenBridge)(contract, simulator)
+
+
+class _Survival(Integrand):
+    is_conditioned = True
 
     def __init__(self, contract: Contract, simulator: Simulator) -> None:
         super().__init__(contract, simulator)
@@ -41,47 +41,100 @@ class OneStepSurvival(Integrand):
         steps = simulator.grid.rows(corridor.times) - 1
         self.lower[steps], self.upper[steps] = corridor.lower, corridor.upper
         self.is_constant = self.drift.size == 1
+        self.median, self.spread = self.start + self.drift.sum(), math.hypot(*self.deviation)
+        self.vanilla = self._payoff_between(self.median, self.spread, -NO_LEVEL, NO_LEVEL)
+
+    def _value(self, vanilla: Array, survivors: Array, never_hit: Array) -> Array:
+        """From the mean payoff with no barrier, the same on surviving paths alone, and the chance of surviving."""
+        rebate = self.corridor.rebate
+        paid = (
+            vanilla - survivors + rebate * never_hit
+            if self.corridor.knocks_in
+            else survivors + rebate * (1 - never_hit)
+        )
+        value: Array = self.discount[-1] * paid
+        return value
+
+    def _payoff_between(self, centre: Level, deviation: float, low: Level, high: Level) -> Array:
+        """The mean payoff where a normal log price ends between two levels."""
+        payoff = self.corridor.payoff
+        strike = math.log(payoff.strike / self.spot) if payoff.strike else -NO_LEVEL
+        low, high = (np.maximum(low, strike), high) if payoff.sign > 0 else (low, np.minimum(high, strike))
+        growth = np.exp(centre + 0.5 * deviation**2)
+        asset = self.spot * growth * _chance_between(centre + deviation**2, deviation, low, high)
+        value: Array = payoff.shares * asset + payoff.cash * _chance_between(centre, deviation, low, high)
+        return value
+
+
+class OneStepSurvival(_Survival):
+    """Glasserman and Staum (2001): each step is drawn from where the barrier is not hit, and weighted by that chance.
+
+    The last step is integrated exactly. The value is smooth, so its Greeks are quiet.
+    """
+
+    is_smooth = True
+    effort = 2
 
     def sample(self, noise: Noise, controls: bool = False) -> Sample:
         corridor, shocks = self.corridor, np.ascontiguousarray(noise.increments[:-1, 0])
         level, alive, paid_at_hit = _survive(
             shocks, self.start, self.drift, self.deviation, self.lower, self.upper, self.discount
         )
-        centre, deviation, discount = level + self.drift[-1], self.deviation[-1], self.discount[-1]
-        survivors = alive * self._payoff_between(centre, deviation, self.lower[-1], self.upper[-1])
-        never_hit = alive * _chance_between(
-            (self.lower[-1] - centre) / deviation, (self.upper[-1] - centre) / deviation
-        )
-        named = {}
+        last_step = level + self.drift[-1], self.deviation[-1], self.lower[-1], self.upper[-1]
+        free, discount = self.median + self.deviation[:-1] @ shocks, self.discount[-1]
+        vanilla = self.vanilla
         if controls or corridor.knocks_in:
-            free = self.start + self.drift.sum() + self.deviation[:-1] @ shocks
-            vanilla = self._payoff_between(free, deviation, -NO_LEVEL, NO_LEVEL)
-        if controls:
-            median, spread = np.array([self.start + self.drift.sum()]), math.hypot(*self.deviation)
-            named["vanilla"] = discount * (vanilla - self._payoff_between(median, spread, -NO_LEVEL, NO_LEVEL))
-            gain = np.expm1(free - median - 0.5 * (spread**2 - deviation**2))
-            named["asset"] = self.simulator.market.spots[0] * gain
-        if corridor.knocks_in:
-            return Sample(discount * (vanilla - survivors + corridor.rebate * never_hit), named)
-        rebate = paid_at_hit + discount * (alive - never_hit) if corridor.rebate_at_hit else discount * (1 - never_hit)
-        return Sample(discount * survivors + corridor.rebate * rebate, named)
-
-    def _payoff_between(self, centre: Array, deviation: float, low: float, high: float) -> Array:
-        """The mean payoff where a normal log price ends between two levels."""
-        payoff = self.corridor.payoff
-        strike = math.log(payoff.strike / self.spot) if payoff.strike else -NO_LEVEL
-        low, high = (max(low, strike), high) if payoff.sign > 0 else (low, min(high, strike))
-        below, above = (low - centre) / deviation, (max(low, high) - centre) / deviation
-        asset = self.spot * np.exp(centre + 0.5 * deviation**2) * _chance_between(below - deviation, above - deviation)
-        value: Array = payoff.shares * asset + payoff.cash * _chance_between(below, above)
-        return value
+            vanilla = self._payoff_between(free, self.deviation[-1], -NO_LEVEL, NO_LEVEL)
+        value = self._value(vanilla, alive * self._payoff_between(*last_step), alive * _chance_between(*last_step))
+        if corridor.rebate_at_hit:
+            value += corridor.rebate * (paid_at_hit - discount * (1 - alive))
+        if not controls:
+            return Sample(value)
+        gain = np.expm1(free - self.median - 0.5 * (self.spread**2 - self.deviation[-1] ** 2))
+        return Sample(value, {"vanilla": discount * (vanilla - self.vanilla), "asset": self.spot * gain})
 
 
-def _chance_between(low: Array, high: Array) -> Array:
+class GivenBridge(_Survival):
+    """Given the bridge from today to maturity, the path survives if the final price lies in one interval.
+
+    Integrating over that takes out the noise that matters most, at little cost (Achtsis, Cools and Nuyens 2013).
+    """
+
+    def sample(self, noise: Noise, controls: bool = False) -> Sample:
+        shocks, reached = np.ascontiguousarray(noise.increments[:, 0]), self.start + self.drift.cumsum()
+        low, high = _surviving_ends(shocks, self.deviation, self.lower - reached, self.upper - reached) + self.median
+        ends = self.median, self.spread, low, high
+        never_hit = _chance_between(*ends) if self.corridor.rebate else np.zeros(1)
+        return Sample(self._value(self.vanilla, self._payoff_between(*ends), never_hit))
+
+
+def _chance_between(centre: Level, deviation: float, low: Level, high: Level) -> Array:
     """Taken from the nearer tail, where nothing cancels."""
-    side = np.where(low > 0, -1.0, 1.0)
-    chance: Array = side * (ndtr(side * high) - ndtr(side * low))
+    side = np.where(low > centre, -1.0, 1.0) / deviation
+    chance: Array = abs(ndtr(side * (np.maximum(low, high) - centre)) - ndtr(side * (low - centre)))
     return chance
+
+
+@kernel
+def _surviving_ends(shocks: Array, deviation: Array, lower: Array, upper: Array) -> Array:
+    """The lowest and highest end of the driftless log price at which each path's bridge stays between the levels."""
+    paths, whole = shocks.shape[1], np.sum(deviation**2)
+    ends, level, elapsed = np.empty((2, paths)), np.zeros(paths), 0.0
+    low, high = ends[0], ends[1]
+    low.fill(-NO_LEVEL)
+    high.fill(NO_LEVEL)
+    for step in range(len(shocks)):
+        shock, scale, floor, ceiling = shocks[step], deviation[step], lower[step], upper[step]
+        elapsed += scale * scale
+        leverage = whole / elapsed
+        for path in range(paths):
+            level[path] += scale * shock[path]
+            low[path] = max(low[path], (floor - level[path]) * leverage)
+            high[path] = min(high[path], (ceiling - level[path]) * leverage)
+    for path in range(paths):
+        low[path] += level[path]
+        high[path] += level[path]
+    return ends
 
 
 @kernel

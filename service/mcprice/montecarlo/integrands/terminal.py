@@ -17,7 +17,7 @@ _TINY = 1e-300
 
 
 class _Terminal(Integrand):
-    is_smooth = True
+    is_conditioned = is_smooth = True
 
     def __init__(self, contract: Contract, simulator: Simulator) -> None:
         super().__init__(contract, simulator)
@@ -79,11 +79,16 @@ class GivenVolatility(_Terminal):
     def sample(self, noise: Noise, controls: bool = False) -> Sample:
         payoff, market = self.payoff, self.simulator.market
         forward, deviation, depth = self._law(noise)
-        value = payoff.shares * forward * ndtr(depth + payoff.sign * deviation) + payoff.cash * ndtr(depth)
-        if not controls:
-            return Sample(self.discount * value)
-        gain = forward * np.exp(-self.simulator.dynamics.carry.sum()) - market.spots[0]
-        return Sample(self.discount * value, {"asset": gain})
+        dynamics, in_shares = self.simulator.dynamics, depth + payoff.sign * deviation
+        mean_forward = market.spots[0] * np.exp(dynamics.carry.sum())
+        if dynamics.has_heavy_tail and payoff.sign > 0:  # By parity, only the bounded part is left to sample.
+            held = mean_forward - forward * ndtr(-in_shares)
+        else:
+            held = forward * ndtr(in_shares)
+        value = self.discount * (payoff.shares * held + payoff.cash * ndtr(depth))
+        if not controls or dynamics.has_heavy_tail:
+            return Sample(value)
+        return Sample(value, {"asset": market.spots[0] * (forward / mean_forward - 1)})
 
     def plain_moments(self, noise: Noise, sample: Sample) -> tuple[Array, Array]:
         forward, deviation, depth = self._law(noise)
