@@ -1,11 +1,12 @@
 """Whatever is sent, the answer is a finite price or a clear refusal."""
 
+import json
 import math
 import subprocess
 import sys
 
 import pytest
-from hypothesis import HealthCheck, given, settings
+from hypothesis import HealthCheck, given, note, settings
 from hypothesis import strategies as st
 
 from tests.support.requests import problem
@@ -45,7 +46,7 @@ SPEED = extreme(1, 0, 1e-12, 50)
 CORRELATION = extreme(-0.5, 0, -1, 1)
 DATES = extreme(1, 2, 12)
 MONITORING = DATES | st.just("continuous")
-MATURITY = extreme(1, 0, 5e-324, 1e-9, 30, 200)
+MATURITY = extreme(1, 0, 5e-324, 1e-12, 2e-12, 1e-9, 30, 200)
 OPTION = {"right": extreme("call", "put"), "maturity": MATURITY}
 EXERCISE = extreme({"style": "european"}, {"style": "american"}, {"style": "bermudan", "dates": 3})
 CONTRACTS = st.one_of(
@@ -78,6 +79,7 @@ GREEKS = extreme([], ["delta", "gamma", "vega", "rho", "theta"])
 @settings(max_examples=300, derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck))
 @given(st.fixed_dictionaries({"contract": CONTRACTS, "model": MODELS, "estimator": ESTIMATORS, "greeks": GREEKS}))
 def test_extreme_numbers_get_a_finite_price_or_a_refusal_that_names_a_field(frugal, body):
+    note(json.dumps(body))
     response = frugal.client.post("/v1/price", json=body)
     if response.status_code == 200:
         answer = response.json()

@@ -25,4 +25,4 @@ class Backend(ABC):
 
     @abstractmethod
     async def execute(self, packed_task: bytes, *, urgent: bool, timeout: float) -> bytes:
-        """Give the packed outcome, or raise `WorkerLost`, `TaskFailed` or `Unavailable`. Cancelling stops the task."""
+        """Give the packed outcome, or raise one of the errors in `faults`. Cancelling stops the task."""

@@ -10,7 +10,7 @@ from typing import Any
 from distributed import Client, KilledWorker, Security
 
 from mcprice.execution.backend import Backend
-from mcprice.execution.faults import TaskHung, WorkerLost, WorkersCrashed
+from mcprice.execution.faults import LinkLost, TaskHung, WorkerLost, WorkersCrashed
 from mcprice.execution.node import OtherRelease, prepare, run_on_node
 from mcprice.settings import Settings
 from mcprice.version import VERSION
@@ -58,8 +58,8 @@ class DaskCluster(Backend):
     async def execute(self, packed_task: bytes, *, urgent: bool, timeout: float) -> bytes:
         client, allowed = self._client, list(self._threads)
         if not allowed or client.status != "running":
-            await asyncio.sleep(_SURVEY_EVERY)  # Until the survey has noticed, so that no attempts are wasted.
-            raise WorkerLost
+            await asyncio.sleep(_SURVEY_EVERY)  # Until the survey has noticed.
+            raise LinkLost
         key = f"mcprice-{uuid.uuid4().hex}"
         future = client.submit(run_on_node, VERSION, packed_task, key=key, workers=allowed, priority=int(urgent))
         reply: asyncio.Future[bytes] = asyncio.ensure_future(_result(future))
@@ -71,12 +71,12 @@ class DaskCluster(Backend):
             if reply.done():
                 return reply.result()
             if stranded.done():
-                raise WorkerLost
+                raise WorkerLost if client is self._client else LinkLost
             await self._restart_holder(client, key)
             raise TaskHung(timeout)
         except OtherRelease as error:  # It took the place of a worker that had been checked.
             self._refuse(error.address, error)
-            raise WorkerLost from None
+            raise LinkLost from None
         finally:
             del self._stranded[stranded]
             reply.cancel()
@@ -161,7 +161,7 @@ async def _result(future: Any) -> bytes:
     except KilledWorker:  # Dask has already tried it on several.
         raise WorkersCrashed from None
     except (FutureCancelled, OSError):
-        raise WorkerLost from None
+        raise LinkLost from None
     return reply
 
 

@@ -29,3 +29,7 @@ class TaskHung(TaskFailed):
 
 class WorkerLost(McpriceError):
     """A worker went away before it answered. The task can run again."""
+
+
+class LinkLost(McpriceError):
+    """The way to the workers broke, which says nothing against the task. It can run again any number of times."""

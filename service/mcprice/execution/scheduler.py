@@ -14,7 +14,7 @@ from typing import Any
 
 from mcprice.execution.backend import Backend
 from mcprice.execution.calls import Outcome, pack, unpack
-from mcprice.execution.faults import Unavailable, WorkerLost, WorkersCrashed
+from mcprice.execution.faults import LinkLost, Unavailable, WorkerLost, WorkersCrashed
 from mcprice.jobs import Task
 
 MOST_ATTEMPTS = 3
@@ -178,6 +178,9 @@ class Scheduler:
             reply = await self.backend.execute(pack(ticket.task), urgent=urgent, timeout=self.task_timeout)
             outcome: Outcome | None = unpack(reply)
             self.tasks_done += 1
+        except LinkLost:
+            ticket.attempts -= 1
+            outcome = None
         except WorkerLost:
             outcome = Outcome(error=WorkersCrashed()) if ticket.attempts >= MOST_ATTEMPTS else None
         except Exception as error:
