@@ -56,8 +56,8 @@ class Contract(Spec):
         """Raise `InvalidRequest`, with the field's name within the contract, for terms that do not fit."""
         if self.maturity < 0:
             raise InvalidRequest("maturity", "is in the past; give today or a later time")
-        if 0 < self.maturity < SAME_TIME:
-            raise InvalidRequest("maturity", f"is under {SAME_TIME:g} years, which cannot be told from today; give 0")
+        if 0 < self.maturity <= SAME_TIME:
+            raise InvalidRequest("maturity", f"is within {SAME_TIME:g} years of today, too close to tell apart; give 0")
         if spots.size > 1 and not self.multi_asset:
             remedy = "use a model of one asset, or a contract on several such as a basket"
             raise InvalidRequest("type", f"a {self.type} is on one asset but the model has {spots.size}; {remedy}")
