@@ -1,7 +1,17 @@
 """The service on a real Dask scheduler and workers."""
 
+import asyncio
+import os
+import time
 from concurrent.futures import ThreadPoolExecutor
 
+import pytest
+
+from mcprice.execution.cluster import DaskCluster
+from mcprice.execution.faults import TaskHung
+from mcprice.execution.scheduler import Scheduler
+from mcprice.jobs import Task
+from mcprice.settings import Settings
 from tests.support.cluster import Cluster, write_certificate
 from tests.support.requests import ASIAN, ENDLESS, MODEL, left_open, plain_asian, post, problem, timeless, vanilla
 from tests.support.server import running_server, wait_until
@@ -65,3 +75,19 @@ def test_readiness_tells_what_is_missing_and_a_request_outlives_the_whole_cluste
         cluster.start_scheduler()
         cluster.start_worker()
         assert timeless(answer.result()) == timeless(post(server, request))
+
+
+def test_a_task_that_hangs_on_a_node_fails_and_the_node_is_restarted():
+    async def main(address):
+        async with Scheduler(DaskCluster(Settings(scheduler=address)), outage_seconds=120).open() as scheduler:
+            first = await scheduler.lane().run(Task(os.getpid))
+            scheduler.task_timeout = 1
+            with pytest.raises(TaskHung):
+                await scheduler.lane().run(Task(time.sleep, 3600))
+            scheduler.task_timeout = 120
+            assert await scheduler.lane().run(Task(os.getpid)) != first
+
+    with Cluster() as cluster:
+        cluster.start_scheduler()
+        cluster.start_worker(nanny=True)
+        asyncio.run(main(cluster.address))

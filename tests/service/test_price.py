@@ -1,12 +1,15 @@
 """`/v1/price` and its stream, on a real server."""
 
 import json
+import os
 from concurrent.futures import ThreadPoolExecutor
 
+import psutil
 import pytest
 
 import mcprice
 from mcprice.execution.local import price_locally
+from mcprice.jobs import JobContext
 from tests.support.requests import (
     ASIAN,
     CALL,
@@ -65,9 +68,26 @@ def test_bits_do_not_depend_on_the_count_of_workers(workers, in_process):
         assert price_at_once(other, VARIED) == in_process
 
 
-def test_the_command_line_starts_no_pool_for_small_work(in_process, monkeypatch):
+def test_the_command_line_gives_the_same_bits_before_it_has_a_pool(in_process, monkeypatch):
     monkeypatch.setattr("mcprice.execution.local._POOL_AFTER", 600)
     assert [timeless(price_locally(mcprice.PriceRequest(**request))) for request in VARIED] == in_process
+
+
+def test_the_command_line_moves_long_work_to_a_pool_with_the_same_bits(server, monkeypatch):
+    monkeypatch.setattr("mcprice.execution.local._POOL_AFTER", 0)
+    before, pooled = set(psutil.Process().children(recursive=True)), []
+
+    def expire_once_the_pool_works(progress):
+        template_and_workers = set(psutil.Process().children(recursive=True)) - before
+        if sum(child.ppid() != os.getpid() and child.cpu_times().user > 0.1 for child in template_and_workers) == 2:
+            pooled.extend(template_and_workers)
+            monkeypatch.setattr(JobContext, "expired", lambda *_: True)
+
+    request = mcprice.PriceRequest(**plain_asian(10**8, max_seconds=600))
+    answer = price_locally(request, 2, expire_once_the_pool_works)
+    assert pooled
+    assert not any(process.is_running() for process in pooled)
+    assert post(server, answer.request)["price"] == answer.price
 
 
 def test_the_echo_replays_a_drawn_seed(server):

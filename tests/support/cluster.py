@@ -3,7 +3,9 @@
 import datetime
 import subprocess
 import sys
+from contextlib import suppress
 
+import psutil
 from cryptography import x509
 from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
@@ -33,12 +35,14 @@ class Cluster:
     def start_scheduler(self):
         return self._start("scheduler", "--port", str(self._port))
 
-    def start_worker(self, *options):
-        return self._start("worker", self.address, "--nthreads", "1", "--no-nanny", *options)
+    def start_worker(self, *options, nanny=False):
+        return self._start("worker", self.address, "--nthreads", "1", "--nanny" if nanny else "--no-nanny", *options)
 
     def kill(self):
         for process in self._processes:
-            process.kill()
+            for each in [process, *psutil.Process(process.pid).children()] if process.poll() is None else []:
+                with suppress(psutil.NoSuchProcess):
+                    each.kill()
             process.wait()
 
     def _start(self, *arguments):
