@@ -1,0 +1,1 @@
+"""mcprice beside QuantLib, FinancePy and QMCPy: `make bench`."""
