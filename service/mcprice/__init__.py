@@ -1,9 +1,21 @@
 """Derivative prices by Monte Carlo. The names in `__all__` are the whole public Python interface."""
 
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
 from mcprice.errors import InvalidRequest, McpriceError
-from mcprice.pricing import price
-from mcprice.schema.answer import PriceAnswer
-from mcprice.schema.request import PriceRequest
 from mcprice.version import VERSION as __version__
 
+if TYPE_CHECKING:
+    from mcprice.pricing import price
+    from mcprice.schema.answer import PriceAnswer
+    from mcprice.schema.request import PriceRequest
+
 __all__ = ["InvalidRequest", "McpriceError", "PriceAnswer", "PriceRequest", "__version__", "price"]
+
+
+def __getattr__(name: str) -> Any:
+    """The engine is imported on first use, so that the service can start its workers before it imports anything."""
+    if name not in __all__:
+        raise AttributeError(f"module 'mcprice' has no attribute {name!r}")
+    return getattr(import_module("mcprice.pricing"), name)

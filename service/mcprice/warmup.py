@@ -10,8 +10,8 @@ _VARIANCE = {"v0": 0.04, "kappa": 1, "theta": 0.04, "xi": 0.5, "rho": -0.5}
 _BATES = {"type": "bates", "spot": 100, "rate": 0.05, **_VARIANCE, **_JUMPS}
 _PUT = {"type": "vanilla", "right": "put", "strike": 100, "maturity": 1}
 _BERMUDAN = _PUT | {"exercise": {"style": "bermudan", "dates": 3}}
-_FEW = {"seed": 0, "paths": 2048}
-_PLAIN = _FEW | {"variance_reduction": []}
+_FEW: dict[str, Any] = {"seed": 0, "paths": 2048}
+_PLAIN: dict[str, Any] = _FEW | {"variance_reduction": []}
 
 _REQUESTS: list[tuple[dict[str, Any], dict[str, Any], dict[str, Any]]] = [
     (_PUT | {"type": "asian", "fixings": 2}, _GBM, _FEW),
@@ -22,6 +22,8 @@ _REQUESTS: list[tuple[dict[str, Any], dict[str, Any], dict[str, Any]]] = [
         {"seed": 0, "paths": 32, "variance_reduction": []},
     ),
     (_BERMUDAN, _GBM, _FEW),
+    (_PUT | {"type": "barrier", "knock": "out", "lower": 50, "monitoring": 2}, _GBM, _FEW),
+    (_PUT, {"type": "cev", "spot": 100, "rate": 0.05, "sigma": 2, "beta": 0.5}, _PLAIN),
     *((_PUT, _GBM, _PLAIN | {"sampler": sampler}) for sampler in ("pseudo", "halton", "latin_hypercube")),
     (_BERMUDAN, _GBM, {"type": "tree", "steps": 9}),
     (_BERMUDAN, _GBM, {"type": "finite_difference", "space_steps": 20, "time_steps": 9}),

@@ -78,4 +78,6 @@ def test_an_autocallables_delta_and_gamma_are_usable():
 def test_greeks_obey_the_pricing_equation_at_the_default_target():
     answer = simulate(ASIAN, greeks=GREEKS)
     delta, gamma, _, _, theta = (greek.value for greek in answer.greeks.values())
-    assert theta + 0.04 * 100 * delta + 0.5 * 0.04 * 100**2 * gamma == pytest.approx(0.05 * answer.price, abs=0.01)
+    errors = [answer.greeks[name].standard_error for name in ("theta", "delta", "gamma")]
+    error = np.dot(errors, [1, 4, 200])
+    assert abs(theta + 4 * delta + 200 * gamma - 0.05 * answer.price) <= 4.5 * error < 0.1 * abs(theta)

@@ -47,7 +47,6 @@ SKEW = {
     [
         (CALL | {"maturity": 10}, HESTON | {"kappa": 0.5, "theta": 0.04, "xi": 1, "rho": -0.9}),  # Feller fails
         (PUT, HESTON | {"rho": 1}),
-        (CALL | {"maturity": 3, "strike": 70}, HESTON | {"kappa": 0.5, "xi": 2, "rho": 0.9}),  # no finite variance
         (CALL, HESTON | {"rho": -1}),
         (CALL, HESTON | {"xi": 0}),
         (CALL, HESTON | {"v0": 0, "kappa": 20}),
@@ -62,6 +61,11 @@ SKEW = {
 def test_vanillas_against_the_models_formula(contract, model, settings):
     truth = exact(contract, model).price
     assert_near(simulate(contract, model, target={"relative": 2e-3}, **settings), truth, cap=2.1e-3 * truth)
+
+
+def test_a_call_whose_payoff_has_no_finite_variance():
+    call, model = CALL | {"maturity": 3, "strike": 70}, HESTON | {"kappa": 0.5, "xi": 2, "rho": 0.9}
+    assert_near(simulate(call, model), exact(call, model).price, cap=0.04)
 
 
 @pytest.mark.parametrize("seed", range(8))

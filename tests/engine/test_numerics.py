@@ -9,6 +9,7 @@ from mcprice.montecarlo.statistics import Tally
 from mcprice.numerics import vector
 from mcprice.sampling import sequences
 from mcprice.sampling.construction import construct
+from mcprice.sampling.pseudo import fill_normals, generator_for
 
 RANDOM = np.random.default_rng(0)
 
@@ -31,6 +32,13 @@ def filled(sequence, shape, start=0, key=7):
 def test_vector_functions(ours, theirs, points):
     compiled = njit(lambda x: ours(x))
     assert [compiled(point) for point in points] == pytest.approx(theirs(points), rel=2e-13, abs=0)
+
+
+def test_the_compiled_sfc64_is_numpys():
+    ours, theirs, normals = generator_for("sfc64", 5, 1), generator_for("sfc64", 5, 1), np.empty(3000)
+    for _ in range(2):
+        fill_normals(ours, "inverse_cdf", normals)
+        assert normals == pytest.approx(special.ndtri(theirs.random(3000)), rel=1e-13)
 
 
 def test_direction_numbers_give_scipys_sobol_points():

@@ -12,6 +12,7 @@ from mcprice.contracts.vanilla import vanilla_relative
 from mcprice.errors import InvalidRequest
 from mcprice.limits import Limits
 from mcprice.numerics.arrays import Array
+from mcprice.numerics.vector import exp_of
 from mcprice.paths.block import Paths
 from mcprice.paths.timeline import Timeline
 from mcprice.schema.base import NonNegative, Positive
@@ -47,20 +48,20 @@ class Asian(Option):
         if self.average == "geometric":
             mean: Array = spot * np.exp((logs.sum(axis=0) + self._past_logs(spot)) / count)
         else:
-            mean = (spot * np.exp(logs).sum(axis=0) + sum(self.past_fixings)) / count
+            mean = (spot * exp_of(logs).sum(axis=0) + sum(self.past_fixings)) / count
         return mean
 
     def _continuous_mean(self, paths: Paths) -> Array:
         """The trapezoid rule. If today has moved for theta, the time gone by counts at the unshifted spot."""
         logs, spot = paths.logs[:, 0], paths.initial[0]
         if len(logs) == 1:
-            return paths.final[0]
+            return paths.final.ravel()
         halves = paths.grid.durations / (2 * self.maturity)
         weights = np.append(halves, 0.0) + np.append(0.0, halves)
         if self.average == "geometric":
             mean: Array = spot * np.exp(weights @ logs)
         else:
-            mean = spot * (weights @ np.exp(logs) + paths.grid.times[0] / self.maturity)
+            mean = spot * (weights @ exp_of(logs) + paths.grid.times[0] / self.maturity)
         return mean
 
     def _past_logs(self, spot: float) -> float:

@@ -74,7 +74,7 @@ class Barrier(Option):
             inside &= logs > lower[:, None] + SAME_LEVEL
         if self.upper is not None:
             inside &= logs < upper[:, None] - SAME_LEVEL
-        alive = inside.all(axis=0).astype(np.float64)
+        alive = np.asarray(inside.all(axis=0), dtype=np.float64)
         if not (self._pays_at_hit and times.size):
             return alive, np.zeros(paths.count)
         discount = np.broadcast_to(paths.discount_at(times), logs.shape)

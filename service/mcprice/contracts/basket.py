@@ -32,9 +32,9 @@ class Basket(Exercisable):
 
     def moneyness(self, prices: Array) -> Array:
         weights = np.array(self.weights)
-        if self.average == "arithmetic":
-            return weights @ prices - self.strike
-        return np.exp(weights @ np.log(np.maximum(prices, 1e-300))) - self.strike
+        is_sum = self.average == "arithmetic"
+        basket: Array = weights @ prices if is_sum else np.exp(weights @ np.log(np.maximum(prices, 1e-300)))
+        return basket - self.strike
 
     def check(self, spots: Array, limits: Limits) -> None:
         super().check(spots, limits)

@@ -36,7 +36,7 @@ class Rainbow(Exercisable):
         return np.argsort(-excess if self.on == "max" else excess, axis=-2)
 
     def excess(self, prices: Array) -> Array:
-        return prices - np.reshape(self.strike, (-1, 1))
+        return prices - np.array(self.strike, dtype=np.float64).reshape(-1, 1)
 
     def check(self, spots: Array, limits: Limits) -> None:
         super().check(spots, limits)

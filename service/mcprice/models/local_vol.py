@@ -95,4 +95,5 @@ class _OnSurface(LocalDiffusion):
     def elasticity(self, step: int, logs: Array) -> Array:
         slopes = np.concatenate(([0.0], np.diff(self.rows[step]) / np.diff(self.knots), [0.0]))
         prices = np.exp(logs)
-        return 1 + prices * slopes[self.knots.searchsorted(prices)] / np.maximum(self.volatility(step, logs), 1e-12)
+        response: Array = prices * slopes[self.knots.searchsorted(prices)]
+        return 1 + response / np.maximum(self.volatility(step, logs), 1e-12)

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field
 
 from mcprice.models.base import Dynamics, Market, Noise, Stepping
-from mcprice.numerics.arrays import Array
+from mcprice.numerics.arrays import Array, Indices
 from mcprice.numerics.compiled import kernel
 from mcprice.numerics.vector import log, normal_cdf
 from mcprice.paths.block import Paths
@@ -18,6 +18,7 @@ Roughness = Annotated[float, Field(ge=0, le=20), NUMERIC]
 
 _SWITCH = 1.5  # of variance / mean², from the quadratic branch to the exponential one
 _TINY = 1e-100
+_BARELY_FINITE = 0.9  # E[exp] is infinite from 1 on, so beyond this that part of the correction is left out
 
 
 class SquareRoot(NamedTuple):
@@ -119,7 +120,8 @@ def _quadratic_exponential(
     weights that are exact for its mean, and the variance that the surprise cannot carry goes to the independent noise.
     """
     xi, paths = max(xi, 1e-30), shocks.shape[1]
-    surprise, load = np.empty(paths), np.empty(paths)
+    surprise, load, linear, bent = np.empty(paths), np.empty(paths), np.empty(paths), np.empty(paths)
+    wide = np.empty(paths, dtype=np.int64)
     for step in range(durations.size):
         duration, shock, now, after = durations[step], shocks[step], state[step], state[step + 1]
         gain, left, whole = growth[step], spread[step], variance[step]
@@ -139,43 +141,63 @@ def _quadratic_exponential(
                 load[path] = (
                     rho * pull * math.sqrt(average + xi * xi * duration / 8) / xi - rho * rho * weight * average
                 )
-        wide = 0
         for path in range(paths):
             mean, moved, z = now[path] * decay + base + _TINY, slope * now[path] + floor, shock[path]
-            wide += moved > _SWITCH * mean * mean
             # v′ = (b + a z)² with a² + b² = mean.
             b_squared = math.sqrt(max(mean * mean - 0.5 * moved, 0.25 * mean * mean))
             a_squared = 0.5 * moved / (mean + b_squared)
             cross = 2 * math.sqrt(a_squared * b_squared)
             # A volatility's noise ∫σ dW grows as σ^(3/2), not as σ, which doubles the quadratic term.
             curve = a_squared if is_variance else 2 * a_squared
-            bend = 2 * load[path] * curve
-            bend = bend if bend < 0.9 else 0.0  # beyond this E[exp] is barely finite: correct for the variance alone
             surprise[path] = cross * z + a_squared * (z * z - 1)
-            correction = 0.5 * ((load[path] * cross) ** 2 / (1 - bend) - bend - log(1 - bend))
-            gain[path] = load[path] * (cross * z + curve * (z * z - 1)) - correction
-        if wide:
-            for path in range(paths):
-                mean, moved = now[path] * decay + base + _TINY, slope * now[path] + floor
-                # v′ is 0, or with the chance `lives` it is exponential with the mean `size`.
-                size = 0.5 * (mean + moved / mean)
-                lives, tilt = mean / size, load[path] * size
-                tilt = tilt if tilt < 0.9 else 0.0
-                value = size * max(log(lives / max(normal_cdf(-shock[path]), _TINY)), 0.0)
-                corrected = load[path] * value - log(1 + lives * tilt / (1 - tilt))
-                chosen = moved > _SWITCH * mean * mean
-                surprise[path] = value - mean if chosen else surprise[path]
-                gain[path] = corrected if chosen else gain[path]
+            gain[path] = load[path] * (cross * z + curve * (z * z - 1))
+            linear[path], bent[path] = load[path] * cross, 2 * load[path] * curve
         for path in range(paths):
-            mean = now[path] * decay + base
-            after[path] = max(mean + surprise[path], 0.0)
+            bend = bent[path] if bent[path] < _BARELY_FINITE else 0.0
+            gain[path] -= 0.5 * (linear[path] ** 2 / (1 - bend) - bend - log(1 - bend))
+        count = 0
+        for path in range(paths):
+            wide[count] = path
+            count += slope * now[path] + floor > _SWITCH * (now[path] * decay + base + _TINY) ** 2
+        if count:
+            _exponential_branch(wide[:count], now, shock, load, decay, base, slope, floor, surprise, gain)
+        for path in range(paths):
+            after[path] = max(now[path] * decay + base + surprise[path], 0.0)
         for path in range(paths):
             integral = weight * (now[path] + after[path]) + rest
             expected = integral - weight * surprise[path]
-            uncarried = max(expected - pull * pull * (slope * now[path] + floor) / (xi * xi), 0.0)
+            uncarried = max(expected - pull * pull * (slope * now[path] + floor) * (1 / (xi * xi)), 0.0)
             if not is_variance:
                 uncarried *= expected / duration
                 curvature = (after[path] - now[path]) ** 2 * duration / 12 + xi * xi * integral * duration / 6
                 integral = integral * integral / duration + curvature
             whole[path] = integral
             left[path] = (1 - rho * rho) * integral + rho * rho * uncarried
+
+
+@kernel
+def _exponential_branch(
+    chosen: Indices,
+    now: Array,
+    shock: Array,
+    load: Array,
+    decay: float,
+    base: float,
+    slope: float,
+    floor: float,
+    surprise: Array,
+    gain: Array,
+) -> None:
+    """Near 0, v′ is 0, or with the chance `lives` it is exponential with the mean `size`."""
+    levels, shocks, loads = now[chosen], shock[chosen], load[chosen]
+    for index in range(chosen.size):
+        shocks[index] = max(normal_cdf(-shocks[index]), _TINY)
+    for index in range(chosen.size):
+        mean = levels[index] * decay + base + _TINY
+        size = 0.5 * (mean + (slope * levels[index] + floor) / mean)
+        lives, tilt = mean / size, loads[index] * size
+        tilt = tilt if tilt < _BARELY_FINITE else 0.0
+        value = size * max(log(lives / shocks[index]), 0.0)
+        levels[index], loads[index] = value - mean, loads[index] * value - log(1 + lives * tilt / (1 - tilt))
+    for index in range(chosen.size):
+        surprise[chosen[index]], gain[chosen[index]] = levels[index], loads[index]

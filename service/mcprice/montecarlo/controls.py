@@ -63,8 +63,8 @@ def regress(integrand: Integrand, layout: NoiseLayout, drift: Drift | None, sett
 
 
 def _pilot_paths(settings: MonteCarlo, integrand: Integrand) -> int:
-    """A small share of the run to come; more where there are many controls to fit or the payoff is rough."""
-    fewest = 512 if integrand.is_smooth and settings.sampler != "pseudo" else 2048
+    """A small share of the run to come. A smooth integrand has one or two controls, and needs the fewest."""
+    fewest = 256 if integrand.is_smooth and settings.sampler != "pseudo" else 2048
     return power_of_two(min(max((settings.paths or 0) // 32, fewest), 8192))
 
 
@@ -86,7 +86,8 @@ def _fit(rows: Array, names: list[str], points: int) -> Regression:
     variance = float(by_group[0, 0] * sizes[0] ** 2 / count)
     if not (kept.size and by_path[0, 0] > 1e-24):
         return Regression([], variance, variance, is_lopsided)
-    moments = by_group if count >= 8 * kept.size else by_path
+    # A little of the paths' own covariance keeps a control that the points integrate exactly from any coefficient.
+    moments = by_group + 1e-3 * by_path / points**2 if count >= 8 * kept.size else by_path
     # The slight ridge shares a coefficient among controls that are multiples of each other.
     betas = np.linalg.solve(moments[1:, 1:] * (1 + 1e-10 * np.eye(kept.size)), moments[0, 1:])
     residuals = groups[0] - betas @ groups[1:]

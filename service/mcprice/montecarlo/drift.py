@@ -34,7 +34,7 @@ def find_drift(integrand: Integrand, layout: NoiseLayout, seed: int) -> Drift:
     """Search with widely spread pilots, each centred where the one before found value, until one finds enough."""
     layout = replace(layout, construction="pca" if layout.durations.size <= 64 else "bridge")
     shifted = min(layout.dimension, _MOST_SHIFTED, 2 + 2 * layout.factors + min(layout.extras, 2))
-    paths = 256 if shifted == 1 else 2048 if layout.dimension < 512 else max(2**20 // layout.dimension, 32)
+    paths = min(256 if shifted == 1 else 2048, max(2**20 // integrand.simulator.width, 32))
     sampler = Sampler("sobol", seed, Stream.DRIFT)
     centre, widths, gain = np.zeros(shifted), np.ones((shifted, 1)), 1.0
     widths[:_MOST_WIDENED] = 3.0 if shifted == 1 else 2.0

@@ -4,6 +4,8 @@ import math
 from collections.abc import Callable
 from functools import partial
 
+import numpy as np
+
 from mcprice.jobs import Job, JobContext, Task
 from mcprice.montecarlo.exercise.dual import duality_gap
 from mcprice.montecarlo.exercise.integrand import EarlyExercise
@@ -24,8 +26,9 @@ from mcprice.schema.answer import (
 )
 from mcprice.schema.estimators import Lcg, MonteCarlo
 
-# A target speaks of the price, which may need far fewer paths than its Greeks. They get this many, cost permitting.
-_PATHS_FOR_GREEKS, _PATHS_FOR_SMOOTH_GREEKS, _WORK_FOR_GREEKS = 2**17, 2**13, 2**27
+# A target speaks of the price, which may need far fewer paths than its Greeks. So the run goes on, within bounds,
+# until each Greek's error is this share of its largest entry.
+_GREEK_ERROR, _MOST_PATHS_FOR_GREEKS, _MOST_WORK_FOR_GREEKS = 0.01, 2**19, 2**27
 
 
 def monte_carlo_job(problem: Problem, settings: MonteCarlo, context: JobContext) -> Job[Valuation]:
@@ -124,11 +127,12 @@ def _has_reached_target(setup: Setup, tally: Tally) -> bool:
     if target is None or setup.run.budget.reason == "exact":
         return False
     paths = tally.points * setup.run.plan.paths_per_point
-    if greeks := experiment.sensitivities:
-        wanted = _PATHS_FOR_SMOOTH_GREEKS if greeks.integrand.is_smooth else _PATHS_FOR_GREEKS
-        if paths < min(wanted, _WORK_FOR_GREEKS // experiment.cost.work):
-            return False
-    return meets(target, experiment.price(tally), paths)
+    if not meets(target, experiment.price(tally), paths):
+        return False
+    return paths >= min(_MOST_PATHS_FOR_GREEKS, _MOST_WORK_FOR_GREEKS // experiment.cost.work) or all(
+        np.max(greek.standard_error or 0.0) <= _GREEK_ERROR * np.abs(greek.value).max()
+        for greek in experiment.greeks(tally).values()
+    )
 
 
 def _point(setup: Setup, tally: Tally) -> ConvergencePoint:

@@ -26,6 +26,7 @@ class PricingExperiment:
     layout: NoiseLayout
     fit: Fit
     cost: Cost
+    scale: float  # what a path could pay that differs from a constant sample
     coarse: Coarse | None = None
     sensitivities: Sensitivities | None = None
     is_exact: bool = False  # every path is the same
@@ -58,11 +59,10 @@ class PricingExperiment:
         integrand = self.integrand
         if self.is_exact:
             return Estimate(float(tally.means[PRICE]), 0.0, 1)
-        scale = 0.0 if integrand.is_constant else integrand.contract.scale(integrand.simulator.market.initial)
         # A control can match the payoff on all but rare paths; on those they differ by the payoff's own spread.
         can_mislead = self.fit.controls and (integrand.has_jumps or not integrand.is_smooth)
         unseen = math.sqrt(self.plain_variance(tally)) if can_mislead else 0.0
-        return tally.estimate(PRICE, jumps=integrand.has_jumps, scale=scale, unseen=unseen)
+        return tally.estimate(PRICE, jumps=integrand.has_jumps, scale=self.scale, unseen=unseen)
 
     def plain_variance(self, tally: Tally) -> float:
         count, total, squares = tally.sums[:_WEIGHTS].tolist()
@@ -78,8 +78,12 @@ class PricingExperiment:
         return slice(tally.means.size - count, None)
 
     def greeks(self, tally: Tally) -> dict[str, Greek]:
-        rows = self._greek_rows(tally)
-        return self.sensitivities.greeks(tally.means[rows], tally.standard_errors(rows)) if self.sensitivities else {}
+        if self.sensitivities is None:
+            return {}
+        rows, integrand = self._greek_rows(tally), self.sensitivities.integrand
+        # The slope of a payoff with a corner jumps, even where the payoff does not.
+        errors = tally.standard_errors(rows, jumps=integrand.has_jumps or not integrand.is_smooth)
+        return self.sensitivities.greeks(tally.means[rows], errors)
 
     def events(self, tally: Tally) -> Events | None:
         means = tally.means[1 + (self.coarse is not None) : self._greek_rows(tally).start]

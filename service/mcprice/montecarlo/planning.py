@@ -19,6 +19,7 @@ from mcprice.montecarlo.techniques import Fit, check_combination, choose_integra
 from mcprice.problem import Problem
 from mcprice.sampling.sampler import Stream, choose_sampling
 from mcprice.schema.estimators import MonteCarlo, SchemeName
+from mcprice.schema.times import SAME_TIME
 
 _FIRST_AMERICAN_DATES = 32
 
@@ -67,18 +68,26 @@ def _plan(
     with np.errstate(all="ignore"):
         simulator = Simulator(market, timeline, grid, scheme, factorization)
         check_cost(_cost(problem, simulator, settings), settings, limits)
+        is_exact = _is_certain(problem)
+        if is_exact and settings.variance_reduction == "auto":
+            settings = settings.model_copy(update={"variance_reduction": ()})
         integrand = _integrand(problem, simulator, settings, limits, paired)
         averages = timeline.between == "average" or contract.as_lognormal_sum(market.initial) is not None
         layout = integrand.layout(choose_construction(settings, grid.steps, averages))
-        is_exact = _is_certain(problem, integrand)
+        is_exact |= isinstance(integrand, EarlyExercise) and integrand.exercises_today
         asked = settings.variance_reduction
         fit = Fit(() if asked == "auto" else asked) if is_exact else fit_techniques(integrand, layout, settings)
         greeks = Sensitivities(integrand, problem.greeks, settings, fit.controls) if problem.greeks else None
         cost = _cost(problem, simulator, settings, integrand.effort)
         cost = cost._replace(dimension=layout.dimension, loops=integrand.loops)
         coarse = Coarse(integrand, is_probe=stream == Stream.BIAS) if paired else None
-    experiment = PricingExperiment(integrand, layout, fit, cost, coarse, greeks, is_exact)
-    chosen = {"variance_reduction": fit.techniques, "construction": layout.construction, "scheme": scheme}
+    scale = contract.scale(market.initial) if _is_random(problem) and not integrand.is_constant else 0.0
+    experiment = PricingExperiment(integrand, layout, fit, cost, scale, coarse, greeks, is_exact)
+    chosen: dict[str, object] = {
+        "variance_reduction": fit.techniques,
+        "construction": layout.construction,
+        "scheme": scheme,
+    }
     if market.spots.size > 1:
         chosen["factorization"] = factorization
     settings = settings.model_copy(update=chosen)
@@ -116,20 +125,20 @@ def _refuse_unused(problem: Problem, settings: MonteCarlo) -> None:
 
 def _is_random(problem: Problem) -> bool:
     market = problem.market
-    return bool(market.maturity > 1e-12 and market.model.typical_volatilities(market.maturity).any())
+    return bool(market.maturity > SAME_TIME and market.model.typical_volatilities(market.maturity).any())
 
 
-def _is_certain(problem: Problem, integrand: Integrand) -> bool:
+def _is_certain(problem: Problem) -> bool:
     """Whether every path gives the same value by construction, which a sample alone could never show."""
-    if not _is_random(problem) or (isinstance(integrand, EarlyExercise) and integrand.exercises_today):
+    contract, market = problem.contract, problem.market
+    if contract.maturity <= SAME_TIME or not (_is_random(problem) or contract.timeline().own_normals):
         return True
-    market = problem.market
-    return problem.contract.is_settled(market.initial) and not market.model.has_random_discount
+    return contract.is_settled(market.initial) and not market.model.has_random_discount
 
 
 def _has_step_error(problem: Problem, scheme: SchemeName) -> bool:
     contract, model = problem.contract, problem.market.model
-    if contract.maturity <= 1e-12 or model.periods_in_lattice:
+    if contract.maturity <= SAME_TIME or model.periods_in_lattice:
         return False
     between = contract.timeline().between
     return (

@@ -16,10 +16,11 @@ from mcprice.schema.estimators import Lcg, MonteCarlo, Target
 
 REPLICATES = 32
 DEFAULT_MAX_PATHS = 10**8
-_NUMBERS_IN_CACHE = 2**16
+_NUMBERS_IN_CACHE = 2**17
 _MOST_NUMBERS_IN_BLOCK = 2**20
 _WORK_IN_BATCH = 2**21  # 10 to 20 ms: long beside a round trip to a worker, short beside a client's patience
 _ARRAYS_AT_ONCE = 12
+_FIRST_POINTS, _FIRST_INDEPENDENT_PATHS = 16, 1024
 _LEAST_WORK = 4  # what a path costs before its first step
 _PATHS_TO_ACCEPT_DOUBT, _PATHS_TO_SETTLE_DOUBT = 2**14, 2**18
 
@@ -99,8 +100,8 @@ def make_run(experiment: Experiment, settings: MonteCarlo, limits: Limits, strea
         replicates = replicates if replicates == 1 else max(math.ceil(observations / points), REPLICATES)
     per_point = replicates * (1 + antithetic)
     block = power_of_two(1.5 * _paths_in_block(cost) / per_point)
-    first = points // 8 if points else max(1024, 4096 // max(cost.dimension, 1)) // replicates
-    first = min(power_of_two(max(first, 1024 // replicates)), block)
+    first = points // 8 if points else 4096 // max(cost.dimension, 1) // replicates
+    first = min(power_of_two(max(first, _FIRST_POINTS if replicates > 1 else _FIRST_INDEPENDENT_PATHS)), block)
     batch = power_of_two(_WORK_IN_BATCH / (max(cost.work, _LEAST_WORK) * per_point))
     plan = Plan(experiment, Sampler.of(settings, replicates, stream), first, block, batch, antithetic, matched)
     return Run(plan, _budget(plan, points, settings, limits))

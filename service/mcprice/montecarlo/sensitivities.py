@@ -46,7 +46,8 @@ class Sensitivities:
         if self.scores:
             assert settings.seed is not None
             layout = simulator.layout("bridge")
-            normals = Sampler("sobol", settings.seed, Stream.CONTROLS).draw(layout.dimension, 0, 256)
+            paths = min(max(2**20 // simulator.width, 16), 256)
+            normals = Sampler("sobol", settings.seed, Stream.CONTROLS).draw(layout.dimension, 0, paths)
             self.scores.baseline = float(contract.payoff(simulator.paths(layout.assemble(normals))).mean())
         self.stencils = {name: self._stencils(name) for name in names if name not in scored}
         self.scenarios = {

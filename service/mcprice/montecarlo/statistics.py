@@ -15,6 +15,9 @@ ROUNDING = 1e-13
 # A squared skewness of the mean of 0.04, as from 25 equal payoffs among zeros, costs a 95% interval one point.
 _MOST_SKEW = 0.04
 _FEWEST_CARRIERS = 8
+# Even replicates can all put the same number of points beyond a jump, and so agree on a wrong mean. The error then
+# allows for this many paths on the wrong side.
+_GRAIN = 1.5
 
 
 class Estimate(NamedTuple):
@@ -61,12 +64,13 @@ class Tally:
     def is_finite(self) -> bool:
         return bool(np.isfinite(self.table[:, : _M2 + 1]).all())
 
-    def standard_errors(self, rows: slice = slice(None)) -> Array:
+    def standard_errors(self, rows: slice = slice(None), *, jumps: bool = False) -> Array:
         """From independent replicates if there are any, since the points within one are not independent."""
         table, count = self.table[rows], self.replicates
         if count == 1:
             return np.sqrt(table[:, _M2] / (self.points * max(self.points - 1, 1)))
-        return _replicate_errors(table)
+        errors = _replicate_errors(table)
+        return np.hypot(errors, _GRAIN * (table[:, _HIGH] - table[:, _LOW]) / self.observations) if jumps else errors
 
     def estimate(self, row: int, *, jumps: bool, scale: float, unseen: float = 0.0) -> Estimate:
         """One outcome's mean, with an error that allows for what the sample may have missed.
@@ -86,8 +90,7 @@ class Tally:
             doubt = f"about {carriers:.0f} of the paths carry the variance, too few to measure it"
             error = math.hypot(error, max(spread, unseen) / count)
         elif jumps and self.replicates > 1:
-            # Evenly spread replicates can all put the same number of points beyond a jump, and agree on a wrong mean.
-            error = math.hypot(error, 1.5 * max(spread, unseen) / count)
+            error = math.hypot(error, _GRAIN * max(spread, unseen) / count)
         return Estimate(mean, max(error, ROUNDING * abs(mean)), freedom, doubt)
 
 

@@ -15,7 +15,7 @@ from mcprice.schema.estimators import MonteCarlo, Target
 
 _MOST_STEPS = 4096
 _MOST_AMERICAN_DATES = 512
-_MOST_REFINED_WORK = 2**31  # for a fixed path count, whose error nobody asked to be small
+_MOST_REFINED_WORK = 2**29  # for a fixed path count, whose error nobody asked to be small
 
 
 def measured_bias(setup: Setup, tally: Tally) -> tuple[float, float]:
@@ -26,13 +26,11 @@ def measured_bias(setup: Setup, tally: Tally) -> tuple[float, float]:
     return abs(float(tally.means[FINE_LESS_COARSE])) * ratio, float(noise) * ratio
 
 
-def allowed_bias(setup: Setup, tally: Tally) -> float:
-    """The target; or for a fixed path count, the standard error that the whole run will have."""
+def _allowed_bias(setup: Setup, tally: Tally) -> float:
+    """The target, or the standard error that the run will end with if that is more."""
     estimate = setup.experiment.price(tally)
-    if setup.settings.target:
-        return tolerance(setup.settings.target, estimate.mean)
     final_error = estimate.standard_error * math.sqrt(tally.points / setup.run.budget.points)
-    return max(final_error, 1e-5 * abs(estimate.mean))
+    return max(final_error, tolerance(setup.settings.target or Target(relative=1e-5), estimate.mean))
 
 
 def finer_steps(setup: Setup, asked: MonteCarlo, limits: Limits, tally: Tally, is_final: bool) -> int | None:
@@ -40,15 +38,16 @@ def finer_steps(setup: Setup, asked: MonteCarlo, limits: Limits, tally: Tally, i
     settings, experiment = setup.settings, setup.experiment
     if experiment.coarse is None or settings.steps == "auto":
         return None
-    (bias, noise), allowed = measured_bias(setup, tally), allowed_bias(setup, tally)
-    # Midway only a bias beyond doubt ends the run. With fixed paths, the noise is itself about the size allowed.
-    excess = bias - noise * (3 if not is_final else 0 if settings.target else 1.5)
+    (bias, noise), allowed = measured_bias(setup, tally), _allowed_bias(setup, tally)
+    # Midway only a bias beyond doubt ends the run. At the end of a budget, the noise is about the size allowed.
+    excess = bias - noise * (3 if not is_final else 0 if setup.run.stopped_by == "target" else 1.5)
     if excess <= allowed:
         return None
     most = min(_MOST_AMERICAN_DATES if experiment.integrand.controls_greeks else _MOST_STEPS, limits.max_dates)
     paths = asked.paths or asked.max_paths or max(tally.observations, 2**14)
-    work = min(limits.max_work, _MOST_REFINED_WORK) if settings.paths else limits.max_work
-    room = min(most / settings.steps, work / (paths * experiment.cost.work))
+    room = min(most / settings.steps, limits.max_work / (paths * experiment.cost.work))
+    if settings.paths:
+        room = min(room, _MOST_REFINED_WORK / (paths * experiment.cost.width * experiment.integrand.effort))
     if room < 2:
         return None
     return settings.steps * power_of_two(min(2 * math.sqrt(excess / (allowed or 1e-300)), room, 8))

@@ -12,7 +12,8 @@ from numba.extending import intrinsic
 from numpy.polynomial import chebyshev
 from scipy.special import erfcx
 
-from mcprice.numerics.compiled import inlined
+from mcprice.numerics.arrays import Array
+from mcprice.numerics.compiled import inlined, kernel
 
 
 def _bitcast(source: Any, target: Any) -> Any:
@@ -89,6 +90,20 @@ def exp(x: float) -> float:
     return value if x > -700.0 else 0.0
 
 
+def exp_of(values: Array) -> Array:
+    """`exp` of a whole array, vectorised on processors where NumPy's is not. It overflows to infinity, and keeps NaN."""
+    return _exp_of(values.ravel()).reshape(values.shape)
+
+
+@kernel
+def _exp_of(values: Array) -> Array:
+    out = np.empty_like(values)
+    for index in range(values.size):
+        x = values[index]
+        out[index] = exp(x) if x < 700.0 else x * math.inf
+    return out
+
+
 @inlined
 def log(x: float) -> float:
     """For x ≥ 1e-307; smaller numbers give about −709."""
@@ -115,12 +130,25 @@ def normal_cdf(x: float) -> float:
 
 
 @inlined
-def normal_quantile(probability: float) -> float:
-    """Exact from 1e-11 to 1 − 1e-11; relatively off by 1e-12 at 1e-17 and by 1e-6 at 1e-300."""
+def is_central(probability: float) -> bool:
+    return abs(probability - 0.5) <= 0.425
+
+
+@inlined
+def central_quantile(probability: float) -> float:
     offset = probability - 0.5
     near = 0.180625 - offset * offset
+    return offset * polynomial(_CENTRE[0], near) / polynomial(_CENTRE[1], near)
+
+
+@inlined
+def tail_quantile(probability: float) -> float:
     far = math.sqrt(-log(min(probability, 1.0 - probability))) - 1.6
-    central = abs(offset) <= 0.425
-    centre_top, tail_top = offset * polynomial(_CENTRE[0], near), math.copysign(polynomial(_TAIL[0], far), offset)
-    centre_bottom, tail_bottom = polynomial(_CENTRE[1], near), polynomial(_TAIL[1], far)
-    return (centre_top if central else tail_top) / (centre_bottom if central else tail_bottom)
+    return math.copysign(polynomial(_TAIL[0], far) / polynomial(_TAIL[1], far), probability - 0.5)
+
+
+@inlined
+def normal_quantile(probability: float) -> float:
+    """Exact from 1e-11 to 1 − 1e-11; relatively off by 1e-12 at 1e-17 and by 1e-6 at 1e-300."""
+    centre, tail = central_quantile(probability), tail_quantile(probability)
+    return centre if is_central(probability) else tail

@@ -8,6 +8,7 @@ from scipy.special import ndtr
 
 from mcprice.numerics.arrays import Array, Indices
 from mcprice.numerics.hashing import uniforms_from
+from mcprice.numerics.vector import exp_of
 from mcprice.paths.timeline import Grid
 
 # Stands for the logarithm of a price of 0: its exponential is 0, yet differences and means of it stay numbers.
@@ -48,7 +49,8 @@ class Paths:
     @property
     def final(self) -> Array:
         """Prices at maturity, (asset, path)."""
-        return np.exp(self.logs[-1]) * self.initial[:, None]
+        prices: Array = exp_of(self.logs[-1]) * self.initial[:, None]
+        return prices
 
     def logs_at(self, times: Array) -> Array:
         """log(S / initial) as (time, asset, path). A fixing at time 0 is the spot before any shift."""
@@ -61,7 +63,7 @@ class Paths:
 
     def prices_at(self, times: Array) -> Array:
         """Prices as (time, asset, path)."""
-        prices = np.exp(self.logs_at(times))
+        prices = exp_of(self.logs_at(times))
         prices *= self.initial[:, None]
         return prices
 

@@ -55,7 +55,7 @@ class Grid:
     def coarse_rows(self) -> Indices:
         """The required rows, and every second row after each."""
         rows = np.arange(self.times.size)
-        return rows[(rows - np.maximum.accumulate(rows * self.required)) % 2 == 0]
+        return np.flatnonzero((rows - np.maximum.accumulate(rows * self.required)) % 2 == 0)
 
     def coarsened(self) -> Self:
         rows = self.coarse_rows()

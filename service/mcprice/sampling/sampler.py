@@ -38,13 +38,13 @@ class Sampler:
     seed: int
     stream: Stream = Stream.PRICE
     replicates: int = 1
-    generator: GeneratorName | Lcg = "pcg64dxsm"
-    normals: NormalsName = "ziggurat"
+    generator: GeneratorName | Lcg = "sfc64"
+    normals: NormalsName = "inverse_cdf"
     _key: np.uint64 = field(init=False)
 
     def __post_init__(self) -> None:
         if self.name != "pseudo":
-            self._key = self._generator().integers(2**64, dtype=np.uint64)
+            self._key = self._generator().bit_generator.random_raw(1)[0]
 
     @classmethod
     def of(cls, settings: MonteCarlo, replicates: int = 1, stream: Stream = Stream.PRICE) -> "Sampler":
@@ -103,11 +103,10 @@ def choose_sampling(settings: MonteCarlo) -> MonteCarlo:
     if legacy and settings.normals in ("ziggurat", "polar"):
         reason = f"{settings.normals} rejects some numbers, so an lcg could not skip ahead to a path"
         raise InvalidRequest("estimator.normals", f"{reason}; use inverse_cdf or box_muller")
-    usual_normals = "ziggurat" if sampler == "pseudo" and not legacy else "inverse_cdf"
     return settings.model_copy(
         update={
             "sampler": sampler,
-            "generator": "pcg64dxsm" if settings.generator == "auto" else settings.generator,
-            "normals": usual_normals if settings.normals == "auto" else settings.normals,
+            "generator": "sfc64" if settings.generator == "auto" else settings.generator,
+            "normals": "inverse_cdf" if settings.normals == "auto" else settings.normals,
         }
     )

@@ -136,7 +136,7 @@ def _scrambled_halton(primes: Indices, key: np.uint64, start: int, out: Array) -
                     factor = np.uint32(1 + np.uint32(node) % np.uint32(base - 1))
                     width /= base
                     value += width * (np.uint32(factor * digit + shift) % base)
-                    node = mix(node, np.int64(digit))
+                    node = mix(node, int(digit))
                 # The digits left are all 0. Later points part from this one at each of them, so each needs its shift.
                 while width > 2.0**-BITS:
                     width /= base

@@ -44,7 +44,7 @@ def least_squares(features: Array, target: Array) -> Array:
     """The slight ridge holds at 0 whatever the paths say nothing about."""
     gram = features @ features.T
     gram.flat[:: len(gram) + 1] += _RIDGE * gram.trace() / len(gram) + 1e-300
-    return np.linalg.solve(gram, features @ target)
+    return np.asarray(np.linalg.solve(gram, features @ target), dtype=np.float64)
 
 
 def products(first: Array, second: Array) -> Array:

@@ -12,6 +12,7 @@ from mcprice.montecarlo.exercise.integrand import EarlyExercise
 from mcprice.montecarlo.exercise.rule import european_at_stop
 from mcprice.montecarlo.exercise.states import States
 from mcprice.montecarlo.run import Budget, Run, carry_out
+from mcprice.montecarlo.simulator import NoiseLayout
 from mcprice.montecarlo.statistics import Estimate
 from mcprice.numerics.arrays import Array, Indices
 from mcprice.sampling.sampler import Sampler, Stream
@@ -55,10 +56,10 @@ class DualExperiment:
         rule, rows, grid = early.rules[0], early.rows[0], early.simulator.grid
         row = rows[date]
         steps = np.count_nonzero(grid.durations[:row])
-        extras = early.simulator.dynamics.extras_per_date * np.count_nonzero(grid.dates[1:] <= grid.times[row])
+        extras = early.simulator.dynamics.extras_per_date * int(np.count_nonzero(grid.dates[1:] <= grid.times[row]))
         seed = int(states.noise.increments[0, 0, chosen[0]].view(np.uint64)) + (date << 64)
         fresh = Sampler("sobol", seed, Stream.DUAL, chosen.size)
-        ahead = type(layout)(layout.durations[steps:], layout.factors, layout.extras - extras, "bridge")
+        ahead = NoiseLayout(layout.durations[steps:], layout.factors, layout.extras - extras, "bridge")
         later = ahead.assemble(fresh.draw(ahead.dimension, 0, self.inner))
         earlier = (
             part[..., chosen].repeat(self.inner, axis=-1)

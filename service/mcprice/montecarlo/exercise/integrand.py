@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -107,7 +108,8 @@ class EarlyExercise(Integrand):
     def sample(self, noise: Noise, controls: bool = False) -> Sample:
         market, count = self.simulator.market, noise.increments.shape[2]
         if self.exercises_today:
-            return Sample(np.full(count, self.contract.exercise_value(market.spots[:, None])[0]))
+            paid = np.full(count, self.contract.exercise_value(market.spots[:, None])[0])
+            return Sample(paid, mean_square=lambda: np.square(paid))
         states, value, named = self.states(noise), np.zeros(count), dict[str, Array]()
         for weight, rule, rows in zip(self.weights, self.rules, self.rows, strict=False):
             walk = rule.walk(states, rows, hedged=controls)
@@ -115,7 +117,7 @@ class EarlyExercise(Integrand):
             if controls:
                 for name, control in self._controls(states, rule, walk.row, walk.hedge).items():
                     named[name] = named.get(name, 0.0) + weight * control
-        return Sample(value, named)
+        return Sample(value, named, mean_square=lambda: np.square(value))
 
     def _controls(self, states: States, rule: Rule, stop: Indices, hedge: Array) -> dict[str, Array]:
         """Martingales stopped at the time of exercise."""
@@ -126,9 +128,6 @@ class EarlyExercise(Integrand):
         if rule.hedges is not None:
             controls["hedge"] = hedge
         return controls | asset_controls(gains(self.simulator.market, states.paths)[stop, :, np.arange(stop.size)].T)
-
-    def plain_moments(self, noise: Noise, sample: Sample) -> tuple[Array, Array]:
-        return sample.value, np.square(sample.value)
 
     def warnings(self, *, has_bound: bool, wanted_bound: bool) -> list[Notice]:
         if not has_bound:
@@ -153,7 +152,7 @@ def _exercise_rows(contract: Exercisable, grid: Grid, levels: int) -> list[Indic
         dates = np.append(contract.timeline().times, contract.maturity)
         following = dates[dates.searchsorted(grid.times - SAME_TIME).clip(max=dates.size - 1)]
         return [rows[(following <= grid.times + SAME_TIME) | (rows == 0)]]
-    row_sets = [rows]
+    row_sets: list[Indices] = [rows]
     for _ in range(levels - 1):
         row_sets.append(row_sets[-1][grid.coarse_rows()])
         grid = grid.coarsened()
@@ -188,9 +187,9 @@ def _training_states(contract: Exercisable, simulator: Simulator, seed: int, cou
         blocks.append(
             simulator.under(moved).paths(Noise(*(np.ascontiguousarray(part[..., first:end]) for part in noise)))
         )
-    joined = {"logs": np.concatenate([block.logs for block in blocks], axis=-1), "variance": None}
+    joined: dict[str, Any] = {"logs": np.concatenate([block.logs for block in blocks], axis=-1), "variance": None}
     if blocks[0].state is not None:
         joined["state"] = np.concatenate([block.state for block in blocks], axis=-1)
-    if market.model.has_random_discount or blocks[0].discount.shape[1] > 1:
+    if blocks[0].discount.shape[1] > 1:
         joined["discount"] = np.concatenate([block.discount for block in blocks], axis=-1)
     return States(contract, simulator, replace(blocks[0], **joined), noise)

@@ -94,7 +94,7 @@ def fit_rule(states: States, rows: Indices, european: EuropeanValue | None, hedg
         earned = np.zeros_like(earned)
     surfaces: list[Surface | None] = [None] * rows.size
     hedges: list[Array] = []
-    decisions = []
+    decisions: list[tuple[Indices, Array, Array]] = []
     for date in range(rows.size - 2, -1, -1):
         row = int(rows[date])
         if hedged:
@@ -129,7 +129,8 @@ def _regret(decisions: list[tuple[Indices, Array, Array]], count: int) -> float:
         reached = alive[chosen]
         alive[chosen[margin > 0]] = False
         margin, advantage = margin[reached], advantage[reached]
-        nearest = min(margin.size // 4, 2 * np.count_nonzero(margin > 0), 2 * np.count_nonzero(margin <= 0))
+        exercised = int(np.count_nonzero(margin > 0))
+        nearest = min(margin.size // 4, 2 * exercised, 2 * (margin.size - exercised))
         if nearest >= _FEWEST_PATHS:
             near = np.argpartition(abs(margin), nearest)[:nearest]
             band, miss = abs(margin[near]).max(), abs((advantage[near] - margin[near]).mean())

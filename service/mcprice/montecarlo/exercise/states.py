@@ -10,6 +10,7 @@ from mcprice.montecarlo.exercise.basis import products, splines
 from mcprice.montecarlo.integrands.direct import gains
 from mcprice.montecarlo.simulator import Simulator
 from mcprice.numerics.arrays import Array, Indices
+from mcprice.numerics.vector import exp_of
 from mcprice.paths.block import Paths
 
 Selection = Indices | slice
@@ -28,7 +29,7 @@ class States:
 
     def __init__(self, contract: Exercisable, simulator: Simulator, paths: Paths, noise: Noise) -> None:
         self.contract, self.simulator, self.paths, self.noise = contract, simulator, paths, noise
-        self.prices = np.exp(paths.logs)
+        self.prices = exp_of(paths.logs)
         self.prices *= paths.initial[:, None]
         self.depth = contract.sign * contract.moneyness(self.prices)  # what exercise pays, where it is positive
         self.discount = np.broadcast_to(paths.discount, self.depth.shape)
@@ -71,7 +72,7 @@ class States:
         state = self.state(row, chosen)
         if state is None:
             return fine, fine * leading
-        tilt = np.tanh((state - self.paths.state[0, 0]) / self._state_scale)  # type: ignore[index]
+        tilt = np.tanh((state - self._state_today) / (0.05 + abs(self._state_today)))
         surprise = reach * (self._state_motion[following, chosen] - self._state_motion[row, chosen])
         trades = (fine * leading, broad * (tilt * leading), broad * surprise, broad * (tilt * surprise))
         return np.vstack((fine, broad * tilt)), np.vstack(trades)
@@ -98,8 +99,8 @@ class States:
         return reach
 
     @cached_property
-    def _state_scale(self) -> float:
-        return 0.05 + abs(float(self.paths.state[0, 0])) if self.paths.state is not None else 1.0
+    def _state_today(self) -> float:
+        return 0.0 if self.paths.state is None else float(self.paths.state[0, 0])
 
     @cached_property
     def _gains(self) -> Array:

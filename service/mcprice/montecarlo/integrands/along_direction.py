@@ -8,7 +8,6 @@ from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
-from scipy.special import ndtr, ndtri
 
 from mcprice.contracts.base import Contract
 from mcprice.contracts.structure import LognormalSum
@@ -17,7 +16,7 @@ from mcprice.montecarlo.integrands.base import Integrand, Sample, gaussian_dynam
 from mcprice.montecarlo.simulator import Simulator
 from mcprice.numerics.arrays import Array
 from mcprice.numerics.compiled import kernel
-from mcprice.numerics.vector import exp, log, normal_cdf
+from mcprice.numerics.vector import exp, log, normal_cdf, normal_quantile
 
 _FAR = 37.0  # deviations beyond which the normal tail is 0
 _MOST_ITERATIONS = 40
@@ -62,31 +61,22 @@ class AlongDirection(Integrand):
     def on(self, simulator: Simulator) -> "AlongDirection":
         return AlongDirection(self.contract, simulator, self.direction)
 
-    def _integrate(self, noise: Noise) -> tuple[Array, Array, Array, Array]:
-        """The terms at t = 0, the crossing, the mean payoff, and the mean of the sum."""
-        paths = self.simulator.paths(noise)
-        along = self.direction.ravel() @ noise.increments.reshape(self.direction.size, -1)
-        logs = np.ascontiguousarray(self.shape.terms(paths.logs_at(self.shape.times)))
-        terms = _terms_at_zero(logs, along, self.shape.weights, self.slopes)
-        crossing = _crossing(terms, self.shape.weights, self.slopes, self.shape.strike)
-        return terms, crossing, *_means(terms, self.slopes, self.shape.strike, crossing)
-
     def sample(self, noise: Noise, controls: bool = False) -> Sample:
-        _, _, value, total = self._integrate(noise)
-        return Sample(self.discount * value, {"average": total - self._mean_of_sum} if controls else {})
+        shape, paths = self.shape, self.simulator.paths(noise)
+        along = self.direction.ravel() @ noise.increments.reshape(self.direction.size, -1)
+        logs = np.ascontiguousarray(shape.terms(paths.logs_at(shape.times)))
+        terms = _terms_at_zero(logs, along, shape.weights, self.slopes)
+        crossing = _crossing(terms, shape.weights, self.slopes, shape.strike)
+        value, total = _means(terms, self.slopes, shape.strike, crossing)
+        return Sample(
+            self.discount * value,
+            {"average": total - self._mean_of_sum} if controls else {},
+            mean_square=lambda: self.discount**2 * _mean_square(terms, self.slopes, shape.strike, crossing, along),
+        )
 
     @cached_property
     def _mean_of_sum(self) -> float:
         return float(self.shape.weights @ np.exp(self.origin + 0.5 * _variances(self.shape, self.simulator)))
-
-    def plain_moments(self, noise: Noise, sample: Sample) -> tuple[Array, Array]:
-        """Draws t beyond the crossing, so that the payoff's square is seen even when the payoff is rare."""
-        terms, crossing, _, _ = self._integrate(noise)
-        along = self.direction.ravel() @ noise.increments.reshape(self.direction.size, -1)
-        chance = ndtr(-crossing)
-        beyond = -ndtri(np.maximum(chance * ndtr(-along), 1e-300))
-        paid = self.discount * ((terms * np.exp(np.outer(self.slopes, beyond))).sum(axis=0) - self.shape.strike)
-        return chance * paid, chance * paid**2
 
 
 def _origin_and_slopes(shape: LognormalSum, simulator: Simulator, direction: Array) -> tuple[Array, Array]:
@@ -192,3 +182,17 @@ def _means(terms: Array, slopes: Array, strike: float, crossing: Array) -> tuple
         for path in range(crossing.size):
             total[path] += source[path] * growth
     return value, total
+
+
+@kernel
+def _mean_square(terms: Array, slopes: Array, strike: float, crossing: Array, along: Array) -> Array:
+    """Draws t beyond the crossing, so that the payoff's square is seen even when the payoff is rare."""
+    chance, beyond, paid = np.empty(along.size), np.empty(along.size), np.full(along.size, -strike)
+    for path in range(along.size):
+        chance[path] = normal_cdf(-crossing[path])
+        beyond[path] = -normal_quantile(min(max(chance[path] * normal_cdf(-along[path]), 1e-300), 1 - 1e-16))
+    for term in range(len(terms)):
+        source, slope = terms[term], slopes[term]
+        for path in range(along.size):
+            paid[path] += source[path] * exp(slope * beyond[path])
+    return chance * paid * paid

@@ -1,6 +1,7 @@
 """What every integrand offers."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Self
 
@@ -22,6 +23,8 @@ class Sample:
     value: Array
     controls: dict[str, Array] = field(default_factory=dict)  # each less its exact mean
     paths: Paths | None = None  # if `value` is simply their payoff
+    # Estimates the plain payoff's mean square, where the integrand knows a better way than to square that payoff.
+    mean_square: Callable[[], Array] | None = None
 
 
 class Integrand(ABC):
@@ -70,6 +73,8 @@ class Integrand(ABC):
 
     def plain_moments(self, noise: Noise, sample: Sample) -> tuple[Array, Array]:
         """Unbiased estimates of the payoff's mean and mean square, from which plain Monte Carlo's variance follows."""
+        if sample.mean_square:
+            return sample.value, sample.mean_square()
         payoff = self.contract.payoff(self.simulator.paths(noise)) if sample.paths is None else sample.value
         return payoff, np.square(payoff)
 

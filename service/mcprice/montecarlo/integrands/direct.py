@@ -9,6 +9,7 @@ from mcprice.contracts.base import Relative
 from mcprice.models.base import Market, Noise
 from mcprice.montecarlo.integrands.base import Integrand, Sample
 from mcprice.numerics.arrays import Array
+from mcprice.numerics.vector import exp_of
 from mcprice.paths.block import Paths
 
 _MOST_RELATIVES = 32
@@ -54,7 +55,7 @@ def gains(market: Market, paths: Paths, *, last_only: bool = False) -> Array:
     rows = slice(-1, None) if last_only and not drops.size else slice(None)
     # Dividing by the discounted growth reinvests the yield.
     shares = paths.initial * np.exp(-market.log_growth(times[rows])) / market.discount(times[rows])[:, None]
-    held: Array = np.exp(paths.logs[rows]) * shares[:, :, None] * paths.discount[rows, None]
+    held: Array = exp_of(paths.logs[rows]) * shares[:, :, None] * paths.discount[rows, None]
     if drops.size:
         paid = np.zeros_like(held)
         paid[drops + 1] = held[drops] - held[drops + 1]

@@ -48,19 +48,13 @@ class Truncated(_Terminal):
     def layout(self, construction: ConstructionName) -> NoiseLayout:
         return NoiseLayout(np.ones(1), 1, 0, construction)
 
-    def _paid(self, noise: Noise) -> tuple[Array, Array]:
+    def sample(self, noise: Noise, controls: bool = False) -> Sample:
         forward, deviation, depth = self._law(noise)
         chance = ndtr(depth)
         normal = -self.payoff.sign * ndtri(np.maximum(chance * ndtr(noise.increments[0, 0]), _TINY))
         final = forward * np.exp(deviation * (normal - 0.5 * deviation))
-        return chance, self.discount * np.maximum(self.payoff.shares * final + self.payoff.cash, 0.0)
-
-    def sample(self, noise: Noise, controls: bool = False) -> Sample:
-        chance, paid = self._paid(noise)
-        return Sample(chance * paid)
-
-    def plain_moments(self, noise: Noise, sample: Sample) -> tuple[Array, Array]:
-        return sample.value, sample.value * self._paid(noise)[1]
+        paid = self.discount * np.maximum(self.payoff.shares * final + self.payoff.cash, 0.0)
+        return Sample(chance * paid, mean_square=lambda: chance * paid**2)
 
 
 class GivenVolatility(_Terminal):
@@ -86,13 +80,12 @@ class GivenVolatility(_Terminal):
         else:
             held = forward * ndtr(in_shares)
         value = self.discount * (payoff.shares * held + payoff.cash * ndtr(depth))
-        if not controls or dynamics.has_heavy_tail:
-            return Sample(value)
-        return Sample(value, {"asset": market.spots[0] * (forward / mean_forward - 1)})
+        offered = controls and not dynamics.has_heavy_tail
+        named = {"asset": market.spots[0] * (forward / mean_forward - 1)} if offered else {}
+        return Sample(value, named, mean_square=lambda: self._mean_square(forward, deviation, depth))
 
-    def plain_moments(self, noise: Noise, sample: Sample) -> tuple[Array, Array]:
-        forward, deviation, depth = self._law(noise)
+    def _mean_square(self, forward: Array, deviation: Array, depth: Array) -> Array:
         held, cash, step = self.payoff.shares * forward, self.payoff.cash, self.payoff.sign * deviation
-        square = held**2 * np.exp(deviation**2) * ndtr(depth + 2 * step)
+        square: Array = held**2 * np.exp(deviation**2) * ndtr(depth + 2 * step)
         square += 2 * held * cash * ndtr(depth + step) + cash**2 * ndtr(depth)
-        return sample.value, self.discount**2 * square
+        return square * float(self.discount) ** 2
