@@ -94,6 +94,15 @@ def test_a_singular_correlation(factorization):
     assert_near(answer, exact(CALL).price, cap=0.01)
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_a_control_that_varies_only_by_rounding_is_left_out(seed):
+    twins = PAIR | {"assets": [{"spot": 100, "volatility": 0.2}] * 2}
+    exchange = CALL | {"type": "basket", "strike": 0, "weights": [1, -1]}
+    answer = simulate(exchange, twins, seed=seed, variance_reduction=["conditioning", "control_variate"])
+    assert answer.diagnostics.controls is None
+    assert_near(answer, exact(exchange, twins).price, cap=0.01)
+
+
 def test_a_closed_form_is_never_its_own_control():
     for contract in (CALL, ASIAN | {"average": "geometric"}, WEEKLY | {"monitoring": "continuous"}):
         answer = simulate(contract, paths=4096, sampler="pseudo", variance_reduction=["control_variate"])

@@ -47,6 +47,9 @@ def regress(integrand: Integrand, layout: NoiseLayout, drift: Drift | None, sett
     width = integrand.simulator.width
     paths = min(_pilot_paths(settings, integrand), max(16 * _NUMBERS_AT_ONCE // width, 512))
     chunk = min(paths, max(power_of_two(_NUMBERS_AT_ONCE / width), _GROUP)) // points
+    spots = integrand.simulator.market.initial
+    # A control that is constant but for rounding would get a huge coefficient, and its rounding is not centred.
+    rounding = 1e-10 * max(integrand.contract.scale(spots), spots.max())
     blocks, names = [], []
     for index in range(paths // (chunk * points)):
         sampler = Sampler(settings.sampler, settings.seed + (index << 64), Stream.CONTROLS, chunk)
@@ -57,14 +60,17 @@ def regress(integrand: Integrand, layout: NoiseLayout, drift: Drift | None, sett
                 noise, weight = drift.apply(noise)
             sample = integrand.sample(noise, controls=True)
             names = list(sample.controls)
-            mirrored.append(np.array([sample.value, *sample.controls.values()]) * weight)
+            rows = np.array([sample.value, *sample.controls.values()])
+            rows[1:][np.ptp(rows[1:], axis=1) <= rounding] = 0.0
+            mirrored.append(rows * weight)
         blocks.append(mirrored[0] if len(signs) == 1 else np.mean(mirrored, axis=0))
     return _fit(np.concatenate(blocks, axis=1), names, points)
 
 
 def _pilot_paths(settings: MonteCarlo, integrand: Integrand) -> int:
     """A small share of the run to come. A smooth integrand has one or two controls, and needs the fewest."""
-    fewest = 256 if integrand.is_smooth and settings.sampler != "pseudo" else 2048
+    is_easy = integrand.is_smooth and settings.sampler != "pseudo"
+    fewest = min(max(4096 // integrand.simulator.width, 256), 2048) if is_easy else 2048
     return power_of_two(min(max((settings.paths or 0) // 32, fewest), 8192))
 
 

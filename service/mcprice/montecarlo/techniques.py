@@ -18,7 +18,9 @@ from mcprice.schema.answer import Control
 from mcprice.schema.estimators import MonteCarlo, Technique
 
 FIELD = "estimator.variance_reduction"
-_WORTH_ITS_COST = 1.3  # the least gain in variance for which `auto` adds controls or a drift
+# The least gain in variance for which `auto` adds controls. What even points leave of a smooth integrand's error sits
+# in its tails, which a small pilot hardly sees and an ill-matched control makes heavier.
+_GAIN_IF_ROUGH, _GAIN_IF_SMOOTH = 1.3, 5.0
 _CLASHES_WITH_TRUNCATION = {
     "importance_sampling": "both change where the final price is drawn",
     "control_variate": "a control is not zero outside the interval that is sampled, so its mean would be wrong",
@@ -112,5 +114,6 @@ def _choose(integrand: Integrand, layout: NoiseLayout, settings: MonteCarlo) -> 
                 drift, best = found, shifted
     # A control with its exact mean would hide part of the bias that a user who picks a scheme wants to see.
     shows_bias = simulator.stepping.scheme in ("euler", "milstein")
-    pays = best.variance > _WORTH_ITS_COST * best.controlled_variance and not shows_bias
+    least_gain = _GAIN_IF_SMOOTH if integrand.is_smooth and settings.sampler != "pseudo" else _GAIN_IF_ROUGH
+    pays = best.variance > least_gain * best.controlled_variance and not shows_bias
     return drift, best.controls if pays else []

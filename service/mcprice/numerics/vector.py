@@ -91,7 +91,7 @@ def exp(x: float) -> float:
 
 
 def exp_of(values: Array) -> Array:
-    """`exp` of a whole array, vectorised on processors where NumPy's is not. It overflows to infinity, and keeps NaN."""
+    """`exp` of a whole array, vectorised also where NumPy's is not. It overflows to infinity, and keeps NaN."""
     return _exp_of(values.ravel()).reshape(values.shape)
 
 

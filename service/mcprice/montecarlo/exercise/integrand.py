@@ -181,8 +181,9 @@ def _training_states(contract: Exercisable, simulator: Simulator, seed: int, cou
     trials = np.arange(0.5, 4.1, 0.5)
     paying = contract.exercise_value(market.spots[:, None] * np.exp(np.outer(towards_money, trials))) > 0
     distance = trials[paying.argmax()] if paying.any() else trials[-1]
-    edges, blocks = np.array([0, 4, 5, 6, 7, 8]) * count // 8, []
-    for offset, first, end in zip((0.0, -0.2, 0.15, 0.6 * distance, distance), edges, edges[1:], strict=False):
+    offsets = np.concatenate(([0.0], np.linspace(-0.21, 0.21, 4), np.linspace(0.3, distance, 4)))
+    edges, blocks = np.append(0, np.arange(8, 17)) * count // 16, []
+    for offset, first, end in zip(offsets, edges, edges[1:], strict=False):
         moved = market.shifted(Shift(tuple(enumerate(market.spots * np.expm1(offset * towards_money)))))
         blocks.append(
             simulator.under(moved).paths(Noise(*(np.ascontiguousarray(part[..., first:end]) for part in noise)))

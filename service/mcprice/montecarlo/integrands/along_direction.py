@@ -195,4 +195,5 @@ def _mean_square(terms: Array, slopes: Array, strike: float, crossing: Array, al
         source, slope = terms[term], slopes[term]
         for path in range(along.size):
             paid[path] += source[path] * exp(slope * beyond[path])
-    return chance * paid * paid
+    paid *= chance * paid
+    return paid
