@@ -65,6 +65,11 @@ def stencils(
     return [_stencil(_rule(step, math.inf, math.inf, 1, order), lambda h: Shift(time=h))]
 
 
+def lattice_size(name: GreekName, periods: int, otherwise: float) -> float:
+    """A lattice's price is piecewise linear in the spot, so delta and gamma look as far as the neighbouring nodes."""
+    return min(2 / math.sqrt(periods), 0.5) if name in ("delta", "gamma") else otherwise
+
+
 def shifts_of(groups: Iterable[Sequence[Stencil]]) -> list[Shift]:
     """Every distinct shift that the stencils need, the unshifted market first."""
     return list(dict.fromkeys([UNSHIFTED, *(shift for group in groups for stencil in group for shift in stencil)]))

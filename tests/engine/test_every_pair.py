@@ -146,4 +146,5 @@ def test_maturity_0_gives_the_payoff_now(contract, model):
     answer = simulate(now, model, GREEKS, **PLAIN)
     assert (answer.standard_error, answer.diagnostics.stopped_by) == (0, "exact")
     soon = simulate(now | {"maturity": 1e-10}, GBM if model["type"] == "binomial" else model, paths=64, **PLAIN)
-    assert answer.price == pytest.approx(0 if contract["type"] == "digital" else soon.price, abs=1e-2)
+    if soon.standard_error < 1e-3:  # Otherwise the spot sits on a jump of the payoff.
+        assert answer.price == pytest.approx(soon.price, abs=1e-2)

@@ -86,3 +86,11 @@ def test_greeks_against_finite_differences():
 def test_an_americans_bound_says_what_it_covers():
     answer = simulate(PUT | AMERICAN, upper_bound=True, steps=4, paths=4096)
     assert "upper_bound_dates" in codes(answer) and "lower_bound" not in codes(answer)
+
+
+@pytest.mark.parametrize("strike", [121, 122])
+def test_an_american_just_worth_holding_is_not_exercised_today(strike):
+    contract, model = PUT | AMERICAN | {"strike": strike}, GBM | {"dividend_yield": 0}
+    answer = simulate(contract, model, ["delta"], seed=5)
+    assert_near(answer, exact(contract, model, estimator="finite_difference").price, cap=0.025)
+    assert answer.standard_error > 0 and answer.price >= strike - 100 and "greek_bias" in codes(answer)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 import QuantLib as ql
 
+import mcprice
 from tests.support.pricing import ASIAN, CALL, GBM, GREEKS, HESTON, JUMPS, MARKET, PAIR, PUT, exact, simulate
 
 DIGITAL = CALL | {"type": "digital", "strike": 120}
@@ -81,3 +82,22 @@ def test_greeks_obey_the_pricing_equation_at_the_default_target():
     errors = [answer.greeks[name].standard_error for name in ("theta", "delta", "gamma")]
     error = np.dot(errors, [1, 4, 200])
     assert abs(theta + 4 * delta + 200 * gamma - 0.05 * answer.price) <= 4.5 * error < 0.1 * abs(theta)
+
+
+def test_a_dividend_at_maturity_makes_a_continuous_barrier_jump():
+    contract, model = BARRIER | {"right": "put", "lower": 60}, GBM | {"dividends": [{"time": 1, "amount": 5}]}
+    truth = exact(contract, model, ["delta", "vega"], estimator="finite_difference")
+    assert_greeks(simulate(contract, model, ["delta", "vega"], paths=2**18), truth, bias=0.01)
+    with pytest.raises(mcprice.InvalidRequest, match="jumps"):
+        simulate(contract, model, ["delta"], greek_method="pathwise")
+
+
+def test_greeks_at_zero_volatility():
+    digital, still = DIGITAL | {"strike": 103.9}, GBM | {"volatility": 0}
+    assert_greeks(simulate(digital, still, ["rho", "theta"]), exact(digital, still, ["rho", "theta"]))
+
+
+def test_greeks_on_a_lattice_are_those_of_its_tree():
+    lattice = {"type": "binomial", "spot": 100, "up": 1.1, "rate_per_period": 0.02, "periods": 6}
+    names = ["delta", "gamma", "vega", "rho"]
+    assert_greeks(simulate(PUT, lattice, names, paths=2**18), exact(PUT, lattice, names, estimator="tree"))

@@ -63,6 +63,12 @@ def test_vanillas_against_the_models_formula(contract, model, settings):
     assert_near(simulate(contract, model, target={"relative": 2e-3}, **settings), truth, cap=2.1e-3 * truth)
 
 
+def test_auto_starts_beyond_the_steps_at_which_the_bias_turns():
+    # Andersen's second case: the bias is 0.017 at 32 steps, 0.029 at 64 and 0.017 again at 128.
+    model = HESTON | {"rate": 0, "dividend_yield": 0, "kappa": 0.3, "theta": 0.04, "xi": 0.9, "rho": -0.5}
+    assert simulate(CALL | {"maturity": 15, "strike": 140}, model, paths=1024).diagnostics.steps >= 256
+
+
 def test_a_call_whose_payoff_has_no_finite_variance():
     call, model = CALL | {"maturity": 3, "strike": 70}, HESTON | {"kappa": 0.5, "xi": 2, "rho": 0.9}
     assert_near(simulate(call, model), exact(call, model).price, cap=0.04)
@@ -156,3 +162,13 @@ def test_auto_steps_grow_with_the_accuracy_asked_for():
 def test_an_exact_model_steps_only_on_the_contracts_dates():
     assert [simulate(contract).diagnostics.steps for contract in (CALL, ASIAN)] == [1, 12]
     assert simulate(ASIAN).diagnostics.bias == 0
+
+
+@pytest.mark.parametrize("estimator", ["monte_carlo", "finite_difference"])
+def test_a_short_spike_in_local_volatility_is_not_stepped_over(estimator):
+    surface = {"times": [0, 0.5, 0.505, 0.51], "spots": [100], "values": [[0.2], [0.2], [2], [0.2]]}
+    variance = 0.99 * 0.04 + 0.01 * (0.04 + 0.4 + 4) / 3
+    settings = {"type": estimator} | ({"seed": 1} if estimator == "monte_carlo" else {})
+    answer = mcprice.price({"contract": CALL, "model": SKEW | {"surface": surface}, "estimator": settings})
+    truth = exact(CALL, GBM | {"volatility": math.sqrt(variance)}).price
+    assert abs(answer.price - truth) <= 4.5 * (answer.standard_error or 3e-4) < 0.06

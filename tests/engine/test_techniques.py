@@ -152,3 +152,14 @@ def test_compare_names_the_estimator_at_fault():
     body = {"contract": ASIAN, "model": GBM, "seed": 3, "estimators": [{}, {"variance_reduction": ["truncation"]}]}
     with pytest.raises(mcprice.InvalidRequest, match=r"estimators\[1\].variance_reduction"):
         run_here(compare_job(parse(CompareRequest, body), JobContext()))
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_payoff_that_is_rare_in_two_regions_loses_neither(seed):
+    strangle = {"type": "formula", "maturity": 1, "observations": 1, "payoff": "max(S[-1] - 220, 50 - S[-1], 0)"}
+    truth = exact(CALL | {"strike": 220}).price + exact(FAR_PUT).price
+    assert_near(simulate(strangle, seed=seed, paths=2**16), truth, cap=0.01 * truth)
+    worst_of = PUT | {"type": "rainbow", "on": "min", "strike": 40}
+    opposed = PAIR | {"correlation": -0.5, "assets": [{"spot": 100, "volatility": 0.2}] * 2}
+    truth = exact(worst_of, opposed).price
+    assert_near(simulate(worst_of, opposed, seed=seed, paths=2**16), truth, cap=0.02 * truth)

@@ -157,6 +157,10 @@ class Barrier(Option):
     def has_jumps(self) -> bool:
         return self.monitoring != "continuous"
 
+    @property
+    def is_smoothed_by_bridge(self) -> bool:
+        return self.monitoring == "continuous"
+
     def is_settled(self, spots: Array) -> bool:
         if self.knock == "in":
             return False

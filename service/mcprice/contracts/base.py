@@ -77,6 +77,11 @@ class Contract(Spec):
         return True
 
     @property
+    def is_smoothed_by_bridge(self) -> bool:
+        """Whether it is free of jumps only as long as every step has noise."""
+        return False
+
+    @property
     def work_per_path(self) -> int:
         """Arithmetic on one path, where that is much more than a pass over its dates."""
         return 0

@@ -64,6 +64,8 @@ class Lookback(Option):
 
     def check(self, spots: Array, limits: Limits) -> None:
         super().check(spots, limits)
+        if (self.running_min or 0.0) > (self.running_max or math.inf):
+            raise InvalidRequest("running_min", "is above running_max; swap or correct them")
         used, unused = ("running_max", "running_min") if self.side > 0 else ("running_min", "running_max")
         if getattr(self, used) is None:
             if getattr(self, unused) is not None:

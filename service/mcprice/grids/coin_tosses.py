@@ -11,7 +11,7 @@ from mcprice.contracts.base import Contract
 from mcprice.contracts.digital import Digital
 from mcprice.contracts.exercise import Exercisable, exercise_style
 from mcprice.errors import InvalidRequest
-from mcprice.greeks import UNSHIFTED, apply, shaped, shifts_of, stencils
+from mcprice.greeks import UNSHIFTED, apply, lattice_size, shaped, shifts_of, stencils
 from mcprice.grids.dates import exercise_dates
 from mcprice.jobs import Job, JobContext, Task
 from mcprice.models.base import Market, Noise, Shift, Stepping
@@ -47,9 +47,7 @@ def lattice_job(problem: Problem, estimator: Tree, context: JobContext) -> Job[V
     if not supports(contract, model):
         scope = f"a tree enumerates the paths of this {contract.type} for up to {MOST_ENUMERATED} periods"
         raise InvalidRequest("estimator.type", f"{scope}, and model.periods is {periods}; use monte_carlo")
-    # The price is piecewise linear in the spot, so delta and gamma look as far as the neighbouring nodes.
-    sizes = dict.fromkeys(("delta", "gamma"), min(2 / math.sqrt(periods), 0.5))
-    plan = {name: stencils(contract, market, name, sizes.get(name, 1e-3))[0] for name in problem.greeks}
+    plan = {name: stencils(contract, market, name, lattice_size(name, periods, 1e-3))[0] for name in problem.greeks}
     shifts = shifts_of([list(plan.values())])
     work = periods**2 if _needs_only_nodes(contract) else 2**periods * (periods + contract.work_per_path)
     context.limits.require("max_work", work * len(shifts), "model.periods", "use fewer")

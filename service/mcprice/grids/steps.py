@@ -23,7 +23,9 @@ class TimeAxis:
         # The best time to exercise, or the nearest approach to a barrier, is often just where a rate steps.
         watches = exercise_style(contract) == "american" or contract.timeline().between is not None
         pillars = np.union1d(market.rate.pillars, market.yields[0].pillars)
-        self.dates = event_dates(contract, market, pillars[: MOST_PILLARS * watches])
+        # Between the times of a surface, two grids could both step over a spike in volatility, and agree.
+        knots = model.required_dates(maturity) if isinstance(model, LocalVol) else pillars[:0]
+        self.dates = event_dates(contract, market, pillars[: MOST_PILLARS * watches], knots)
         # An exercise boundary moves as the root of the time to the next date, so steps are short there.
         self.graded = graded and exercise_style(contract) == "american"
         self.knots, self.ticks = np.array([0.0, maturity]), np.array([0.0, 1.0])
@@ -33,9 +35,6 @@ class TimeAxis:
         self.date_ticks = np.interp(np.append(0.0, self.dates), self.knots, self.ticks)
         shares = np.diff(self.date_ticks)
         weights = FIRST_STEPS * np.sqrt(shares)
-        if isinstance(model, LocalVol):
-            # No coarser than the surface, or two grids could both miss a feature and agree.
-            weights = np.maximum(weights, shares * sum(time < maturity for time in model.surface.times))
         self.shares = np.maximum(np.ceil(weights - 1e-9), FEWEST_STEPS).astype(np.int64)
         self.unit = int(self.shares.sum())
 

@@ -46,6 +46,10 @@ class Dynamics(ABC):
     added_rows = 0
     # Whether `simulate` loops over steps in Python, and so wants wide blocks.
     loops = False
+    # Whether every step has noise, so that a bridge's chance of a hit is never just 0 or 1.
+    always_diffuses = True
+    # The power of the step as which the scheme's bias falls, at the least.
+    weak_order = 1.0
     # Whether much of the final price's mean sits in paths too rare to be drawn.
     has_heavy_tail = False
     # Whether the final price is lognormal once everything but the last factor is known.

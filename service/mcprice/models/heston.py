@@ -36,6 +36,9 @@ class HestonVariance(SingleAssetModel):
     def typical_volatilities(self, maturity: float) -> Array:
         return np.sqrt([self.process().mean_level(maturity)])
 
+    def first_steps(self, maturity: float) -> float:
+        return max(super().first_steps(maturity), self.process().first_steps(maturity))
+
     def vega_input(self, asset: int, maturity: float) -> float:
         return math.sqrt(min(self.v0, self.theta))
 

@@ -47,7 +47,8 @@ class WithJumps(Dynamics):
         self.diffusion, self.terms = diffusion, terms
         self.factors, self.state_factor = diffusion.factors, diffusion.state_factor
         self.mixes_lognormals, self.loops = diffusion.mixes_lognormals, diffusion.loops
-        self.has_heavy_tail = diffusion.has_heavy_tail
+        self.has_heavy_tail, self.always_diffuses = diffusion.has_heavy_tail, diffusion.always_diffuses
+        self.weak_order = diffusion.weak_order
         expected = terms.jump_intensity * np.diff(self.grid.dates)
         most = int(_most_jumps(expected.max(initial=0.0)))
         counts = np.arange(most + 1)

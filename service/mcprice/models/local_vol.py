@@ -29,6 +29,11 @@ class Surface(Spec):
         rows: Array = values[before] + (position - before)[:, None] * (values[after] - values[before])
         return rows
 
+    def rows_between(self, starts: Array, ends: Array) -> Array:
+        """The root mean square over each step, which must not hold one of `times`."""
+        first, last = self.rows_at(starts), self.rows_at(ends)
+        return np.sqrt((first * first + first * last + last * last) / 3)
+
 
 class LocalVol(SingleAssetModel):
     """dS = (r − q) S dt + σ(t, S) S dW. Vega shifts the whole surface."""
@@ -63,9 +68,15 @@ class LocalVol(SingleAssetModel):
         values = tuple(tuple(value + shift for value in row) for row in self.surface.values)
         return self.model_copy(update={"surface": self.surface.model_copy(update={"values": values})})
 
+    def pillars(self, maturity: float) -> Array:
+        return np.append(super().pillars(maturity), self.required_dates(maturity))
+
+    def required_dates(self, maturity: float) -> Array:
+        # Otherwise a coarse and a fine path could both step over a spike in volatility, and agree.
+        return np.array([time for time in self.surface.times if time > 0])
+
     def first_steps(self, maturity: float) -> float:
-        # No coarser than the surface, or a coarse and a fine path could both miss a feature and agree.
-        return max(16 * max(maturity, 1.0), 2 * sum(time < maturity for time in self.surface.times))
+        return 16 * max(maturity, 1.0)
 
     def check(self, limits: Limits) -> None:
         super().check(limits)
@@ -86,7 +97,7 @@ class _OnSurface(LocalDiffusion):
     def __init__(self, market: Market, stepping: Stepping, surface: Surface) -> None:
         super().__init__(market, stepping)
         self.knots = np.array(surface.spots) / market.initial[0]
-        self.rows = surface.rows_at(0.5 * (self.grid.times[:-1] + self.grid.times[1:]))
+        self.rows = surface.rows_between(self.grid.times[:-1], self.grid.times[1:])
 
     def volatility(self, step: int, logs: Array) -> Array:
         volatility: Array = np.interp(np.exp(logs), self.knots, self.rows[step])

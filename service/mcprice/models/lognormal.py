@@ -61,7 +61,7 @@ class Lognormal(Dynamics):
         self.loadings = loadings  # (asset, factor), a root of the correlation matrix
         self.factors = 1 if loadings is None else loadings.shape[1]
         self.variance = np.maximum(np.stack([term.between(self.grid.times) for term in variances], axis=1), 0.0)
-        self.deviation = np.sqrt(self.variance)
+        self.deviation, self.always_diffuses = np.sqrt(self.variance), bool(self.variance.all())
         self.drift = np.ascontiguousarray(self.carry - 0.5 * self.variance)
         self.drops = market.model.cash_dividends(market.maturity)[1] / market.initial[0]
         self.mixes_lognormals, self.loops = self.is_gaussian, not self.is_gaussian

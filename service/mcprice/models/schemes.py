@@ -34,8 +34,9 @@ class LocalDiffusion(Dynamics):
     @abstractmethod
     def volatility(self, step: int, logs: Array) -> Array: ...
 
-    @abstractmethod
-    def elasticity(self, step: int, logs: Array) -> Array | float: ...
+    def elasticity(self, step: int, logs: Array) -> Array | float:
+        """For `milstein` alone."""
+        raise NotImplementedError
 
     def simulate(self, noise: Noise) -> Paths:
         shocks = noise.increments[:, 0]

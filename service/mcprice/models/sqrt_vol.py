@@ -37,6 +37,9 @@ class SqrtVol(SingleAssetModel):
     def typical_volatilities(self, maturity: float) -> Array:
         return np.array([self.process().mean_level(maturity)])
 
+    def first_steps(self, maturity: float) -> float:
+        return max(super().first_steps(maturity), self.process().first_steps(maturity))
+
     def vega_input(self, asset: int, maturity: float) -> float:
         return min(self.sigma0, self.a / self.b) if self.b else self.sigma0
 

@@ -37,6 +37,11 @@ class SquareRoot(NamedTuple):
         settled = self.inflow / self.kappa
         return settled + (settled - self.start) * math.expm1(-decay) / decay
 
+    def first_steps(self, maturity: float) -> float:
+        """While a step's noise dwarfs the process, the bias is not monotone, and two grids can agree by luck."""
+        per_year = max(0.75 * self.xi**2 / (self.mean_level(maturity) + _TINY), self.kappa)
+        return min(per_year * maturity, 256)
+
 
 class StochasticVolatility(Dynamics):
     """Factor 0 drives the process, and factor 1 is the part of the price's noise that is independent of it."""
@@ -48,6 +53,7 @@ class StochasticVolatility(Dynamics):
     def __init__(self, market: Market, stepping: Stepping, process: SquareRoot) -> None:
         super().__init__(market, stepping)
         self.process = process
+        self.weak_order = 1.5 if self.scheme == "qe" else 1.0  # measured: from 1.5 where Feller fails, up to 2
         # A variance that rises with the price makes the price's higher moments explode (Andersen and Piterbarg 2007).
         feedback = process.rho * process.xi * market.maturity
         self.has_heavy_tail = process.is_variance and feedback > 0.2 and process.kappa < 5 * process.xi

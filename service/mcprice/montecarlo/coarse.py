@@ -11,8 +11,8 @@ from mcprice.numerics.compiled import kernel
 class Coarse:
     """Steps are four times as long where the dates allow: that triples the difference against the same noise.
 
-    `ratio` turns the difference into the fine path's bias, taking the error to be proportional to the step. Where it
-    falls faster, as it often does, that overstates the bias.
+    `ratio` turns the difference into the fine path's bias, at the slowest rate at which that is known to fall. Where
+    it falls faster, that overstates it.
     """
 
     def __init__(self, fine: Integrand, *, is_probe: bool) -> None:
@@ -20,8 +20,7 @@ class Coarse:
         if not (is_probe or fine.is_extrapolated):
             self.integrand = self.integrand.coarsened()
         grid, coarse_grid = fine.simulator.grid, self.integrand.simulator.grid
-        # What extrapolation leaves of an American option's error falls as the step to the power 3/2.
-        self.ratio = grid.error_ratio(coarse_grid) / (2**1.5 - 1 if fine.is_extrapolated else 1)
+        self.ratio = grid.error_ratio(coarse_grid, fine.weak_order)
         times, coarse_times = np.unique(grid.times), np.unique(coarse_grid.times)
         self.parents = coarse_times.searchsorted(times[1:]) - 1
         self.weights = np.sqrt(np.diff(times) / np.diff(coarse_times)[self.parents])

@@ -15,6 +15,7 @@ from mcprice.schema.estimators import MonteCarlo
 
 _GROUP = 16
 _FEWEST_MOVES = 16  # a control that is flat on all but a few pilot paths could get any coefficient
+_FARTHEST_DRIFT = 2.0
 _NUMBERS_AT_ONCE = 2**20
 
 
@@ -50,6 +51,8 @@ def regress(integrand: Integrand, layout: NoiseLayout, drift: Drift | None, sett
     spots = integrand.simulator.market.initial
     # A control that is constant but for rounding would get a huge coefficient, and its rounding is not centred.
     rounding = 1e-10 * max(integrand.contract.scale(spots), spots.max())
+    # Far from the origin, a control's mean rests on huge weights in the region that is no longer drawn.
+    is_far = drift is not None and drift.distance > _FARTHEST_DRIFT
     blocks, names = [], []
     for index in range(paths // (chunk * points)):
         sampler = Sampler(settings.sampler, settings.seed + (index << 64), Stream.CONTROLS, chunk)
@@ -61,7 +64,7 @@ def regress(integrand: Integrand, layout: NoiseLayout, drift: Drift | None, sett
             sample = integrand.sample(noise, controls=True)
             names = list(sample.controls)
             rows = np.array([sample.value, *sample.controls.values()])
-            rows[1:][np.ptp(rows[1:], axis=1) <= rounding] = 0.0
+            rows[1:][(np.ptp(rows[1:], axis=1) <= rounding) | is_far] = 0.0
             mirrored.append(rows * weight)
         blocks.append(mirrored[0] if len(signs) == 1 else np.mean(mirrored, axis=0))
     return _fit(np.concatenate(blocks, axis=1), names, points)

@@ -54,7 +54,8 @@ def monte_carlo_job(problem: Problem, settings: MonteCarlo, context: JobContext)
             error = math.hypot(estimate.standard_error, gap.standard_error)
             upper_bound = UpperBound(value=estimate.mean + gap.mean, standard_error=error)
         bias = None if bias is None else bias + (gap.mean if gap else early.regret)
-        warnings += early.warnings(has_bound=gap is not None, wanted_bound=settings.upper_bound)
+        warnings += early.bound_warnings(has_bound=gap is not None, wanted_bound=settings.upper_bound)
+        warnings += early.greek_warnings() if problem.greeks else []
     elif settings.upper_bound:  # Maturity is today.
         upper_bound = UpperBound(value=estimate.mean, standard_error=estimate.standard_error)
     generator = None

@@ -58,11 +58,12 @@ class PricingExperiment:
     def price(self, tally: Tally) -> Estimate:
         integrand = self.integrand
         if self.is_exact:
-            return Estimate(float(tally.means[PRICE]), 0.0, 1)
+            return Estimate(max(float(tally.means[PRICE]), integrand.floor), 0.0, 1)
         # A control can match the payoff on all but rare paths; on those they differ by the payoff's own spread.
         can_mislead = self.fit.controls and (integrand.has_jumps or not integrand.is_smooth)
         unseen = math.sqrt(self.plain_variance(tally)) if can_mislead else 0.0
-        return tally.estimate(PRICE, jumps=integrand.has_jumps, scale=self.scale, unseen=unseen)
+        estimate = tally.estimate(PRICE, jumps=integrand.has_jumps, scale=self.scale, unseen=unseen)
+        return estimate._replace(mean=max(estimate.mean, integrand.floor))
 
     def plain_variance(self, tally: Tally) -> float:
         count, total, squares = tally.sums[:_WEIGHTS].tolist()

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from mcprice.errors import InvalidRequest
-from mcprice.greeks import UNSHIFTED, Stencil, apply, shaped, shifts_of, stencils
+from mcprice.greeks import UNSHIFTED, Stencil, apply, lattice_size, shaped, shifts_of, stencils
 from mcprice.models.base import Noise
 from mcprice.montecarlo.controls import controlled
 from mcprice.montecarlo.integrands.base import Integrand, Sample
@@ -60,15 +60,21 @@ class Sensitivities:
     def _stencils(self, name: GreekName) -> list[Stencil]:
         integrand = self.integrand
         market, times = integrand.simulator.market, integrand.simulator.grid.times
+        volatility = float(market.model.typical_volatilities(market.maturity).max())
         if self.methods[name] == "pathwise":
             size, order = _INFINITESIMAL, 1
-        elif (
-            integrand.jumps_with_market or market.model.periods_in_lattice or (name == "theta" and integrand.has_jumps)
-        ):
+        elif periods := market.model.periods_in_lattice:
+            size, order = lattice_size(name, periods, _KINKED / math.sqrt(periods) if name == "theta" else _KINKED), 2
+        elif not (volatility or integrand.simulator.timeline.own_normals):
+            size, order = _SMOOTH, 2
+        elif integrand.jumps_with_market or (name == "theta" and integrand.has_jumps):
             # A payoff that is decided early varies on the scale of its first date, not of maturity.
             first = integrand.simulator.timeline.times
             share = np.min(first[first > 0], initial=market.maturity) / (market.maturity or 1.0)
             size, order = _JUMPY * math.sqrt(max(share, 0.25)), 2
+            if integrand.controls_greeks:  # However long it runs, an early-exercise value varies within σ² / 2r.
+                carry = max(abs(term.integral(market.maturity)) for term in (market.rate, *market.yields))
+                size *= min(1.0, max(volatility * math.sqrt(market.maturity) / (2 * carry + 1e-12), 0.05))
         else:
             smooth = integrand.is_smooth and (name == "gamma" or name in market.model.pathwise_greeks)
             size, order = _SMOOTH if smooth else _KINKED, 2
@@ -118,7 +124,7 @@ def _choose_method(
         return "bump" if shares_gammas_shifts or _against_pathwise(integrand, name) else "pathwise"
     reason = _against_scores(integrand) if asked == "likelihood_ratio" else None
     if asked == "pathwise":
-        jumps = integrand.contract.has_jumps
+        jumps = integrand.payoff_jumps
         reason = "the payoff jumps, and its slope does not show that" if jumps else _against_pathwise(integrand, name)
     if reason:
         raise InvalidRequest(FIELD, f"{asked} would give a wrong {name}: {reason}; use auto or bump")

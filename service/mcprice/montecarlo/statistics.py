@@ -18,6 +18,9 @@ _FEWEST_CARRIERS = 8
 # Even replicates can all put the same number of points beyond a jump, and so agree on a wrong mean. The error then
 # allows for this many paths on the wrong side.
 _GRAIN = 1.5
+# When the outermost point of each replicate decides the error, the replicates are most skewed where they look least so.
+# Without this factor a call on one Sobol dimension is covered 92 or 93 times in 100.
+_LONG_TAIL = 1.15
 
 
 class Estimate(NamedTuple):
@@ -91,6 +94,8 @@ class Tally:
             error = math.hypot(error, max(spread, unseen) / count)
         elif jumps and self.replicates > 1:
             error = math.hypot(error, _GRAIN * max(spread, unseen) / count)
+        elif self.replicates > 1 and max(high - mean, mean - low) > max(4 * math.sqrt(m2 / count), error * count / 2):
+            error *= _LONG_TAIL
         return Estimate(mean, max(error, ROUNDING * abs(mean)), freedom, doubt)
 
 

@@ -73,6 +73,10 @@ def choose_integrand(contract: Contract, simulator: Simulator, settings: MonteCa
         found = conditioned(contract, simulator)
         return found if found and not found.is_constant else Direct(contract, simulator)
     if "truncation" in asked:
+        if settings.steps not in ("auto", 1):
+            raise InvalidRequest(
+                "estimator.steps", "are not used by truncation, which draws the final price; remove them"
+            )
         name, found = "truncation", Truncated(contract, simulator) if Truncated.applies(contract, simulator) else None
     elif "conditioning" in asked:
         name, found = "conditioning", conditioned(contract, simulator)

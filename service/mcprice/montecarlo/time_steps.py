@@ -73,4 +73,4 @@ def probe_bias(problem: Problem, setup: Setup, price: Estimate, context: JobCont
         return noise <= 0.1 * max(price.standard_error, bias)
 
     tally = yield from carry_out(probe.run, is_clear, context, settings.max_seconds)
-    return 2 * measured_bias(probe, tally)[0]
+    return measured_bias(probe, tally)[0] + abs(float(tally.means[FINE_LESS_COARSE]))

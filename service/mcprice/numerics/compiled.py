@@ -14,7 +14,10 @@ _OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}}
 
 def kernel(function: Function) -> Function:
     """A loop that Python calls. Its machine code is cached on disk."""
-    return cast(Function, njit(cache=True, nogil=True, **_OPTIONS)(function))
+    try:
+        return cast(Function, njit(cache=True, nogil=True, **_OPTIONS)(function))
+    except RuntimeError:  # There is nowhere to write a cache, so it is compiled at each start.
+        return cast(Function, njit(nogil=True, **_OPTIONS)(function))
 
 
 def inlined(function: Function) -> Function:

@@ -61,9 +61,9 @@ class Grid:
         rows = self.coarse_rows()
         return replace(self, times=self.times[rows], required=self.required[rows])
 
-    def error_ratio(self, coarser: Self) -> float:
-        """For an error proportional to the step: this grid's, over its difference from a coarser grid's."""
-        fine, coarse = (float(grid.durations @ grid.durations) for grid in (self, coarser))
+    def error_ratio(self, coarser: Self, order: float = 1.0) -> float:
+        """For an error that goes as the step to the power `order`: this grid's, over its difference from a coarser grid's."""
+        fine, coarse = (float((grid.durations ** (1 + order)).sum()) for grid in (self, coarser))
         return fine / (coarse - fine) if coarse > fine else 0.0
 
     @property

@@ -25,6 +25,7 @@ from mcprice.schema.estimators import MonteCarlo
 from mcprice.schema.times import SAME_TIME
 
 _TRAINING_BYTES, _BYTES_PER_NUMBER, _FEWEST_TRAINING_PATHS = 160 * 2**20, 80, 1024
+_SURELY, _HARDLY = 0.95, 0.02  # shares of the paths that exercise on the first date
 _SMALL_CARRY = 0.15  # below this rate × time, the premium over the European value is too small to be worth hedging
 
 
@@ -44,6 +45,8 @@ class EarlyExercise(Integrand):
         ratio = simulator.grid.error_ratio(simulator.grid.coarsened()) if self.is_american else 0.0
         self.weights = [1 + ratio, -ratio] if ratio else [1.0]
         self.is_extrapolated = bool(ratio)
+        if contract.exercise.style == "american" or (simulator.timeline.times == 0).any():
+            self.floor = float(contract.exercise_value(simulator.market.spots[:, None])[0])
 
     @classmethod
     def train(
@@ -61,17 +64,13 @@ class EarlyExercise(Integrand):
             raise overflow()
         levels = 2 + paired if _is_continuous(contract, simulator) else 1
         row_sets = _exercise_rows(contract, simulator.grid, levels)
-        trained = cls(
-            contract, simulator, [fit_rule(states, rows, european, hedged, paths // 2) for rows in row_sets], False
+        rules = [fit_rule(states, rows, european, hedged, paths // 2) for rows in row_sets]
+        trained = cls(contract, simulator, rules, False)
+        # Near the boundary even an American worth holding is worth more now than on the simulated dates alone.
+        is_well_inside = rules[0].hasty > _SURELY or not trained.is_american
+        trained.exercises_today = is_well_inside and trained.floor > rules[0].continuation + (
+            0.0 if trained.is_american else 3 * rules[0].noise
         )
-        now = float(states.depth[0, 0])
-        if now > 0 and (contract.exercise.style == "american" or (simulator.timeline.times == 0).any()):
-            rule = trained.rules[0]
-            later = sum(
-                weight * each.continuation for weight, each in zip(trained.weights, trained.rules, strict=False)
-            )
-            # Where exercising is right, extrapolation gives just the exercise value, so a tie within the noise is one.
-            trained.exercises_today = now >= rule.continuation and now >= later - 2 * rule.noise - 1e-5 * now
         return trained
 
     def on(self, simulator: Simulator) -> "EarlyExercise":
@@ -91,12 +90,23 @@ class EarlyExercise(Integrand):
         return bool(self.simulator.market.model.periods_in_lattice)
 
     @property
+    def weak_order(self) -> float:
+        if not self.is_american:
+            return super().weak_order
+        # Away from the boundary, what extrapolation leaves falls as the step to the power 3/2.
+        return 1.5 if self.is_extrapolated and not self.is_near_boundary else 1.0
+
+    @property
     def loops(self) -> bool:
         return True
 
     @property
     def regret(self) -> float:
         return 0.0 if self.exercises_today else self.rules[0].regret
+
+    @property
+    def is_near_boundary(self) -> bool:
+        return self.floor > 0 and not self.exercises_today and self.rules[0].hasty > _HARDLY
 
     @cached_property
     def european(self) -> EuropeanValue | None:
@@ -106,9 +116,9 @@ class EarlyExercise(Integrand):
         return States(self.contract, self.simulator, self.simulator.paths(noise), noise)
 
     def sample(self, noise: Noise, controls: bool = False) -> Sample:
-        market, count = self.simulator.market, noise.increments.shape[2]
+        count = noise.increments.shape[2]
         if self.exercises_today:
-            paid = np.full(count, self.contract.exercise_value(market.spots[:, None])[0])
+            paid = np.full(count, self.floor)
             return Sample(paid, mean_square=lambda: np.square(paid))
         states, value, named = self.states(noise), np.zeros(count), dict[str, Array]()
         for weight, rule, rows in zip(self.weights, self.rules, self.rows, strict=False):
@@ -122,19 +132,28 @@ class EarlyExercise(Integrand):
     def _controls(self, states: States, rule: Rule, stop: Indices, hedge: Array) -> dict[str, Array]:
         """Martingales stopped at the time of exercise."""
         controls = {}
-        if self.european is not None:
+        # If the rule never exercises early, the European value is the contract's own closed form.
+        if self.european is not None and any(self.rules[0].surfaces):
             today = european_at_stop(self.european, states, np.zeros(1, dtype=np.intp))
             controls["european"] = european_at_stop(self.european, states, stop) - today
         if rule.hedges is not None:
             controls["hedge"] = hedge
         return controls | asset_controls(gains(self.simulator.market, states.paths)[stop, :, np.arange(stop.size)].T)
 
-    def warnings(self, *, has_bound: bool, wanted_bound: bool) -> list[Notice]:
+    def greek_warnings(self) -> list[Notice]:
+        message = "The spot is near the exercise boundary, where simulated Greeks are smoothed over the first date."
+        return [Notice(code="greek_bias", message=message)] if self.is_near_boundary else []
+
+    def bound_warnings(self, *, has_bound: bool, wanted_bound: bool) -> list[Notice]:
         if not has_bound:
             remedy = (
                 "The deadline left no time for the upper bound." if wanted_bound else "upper_bound gives a bracket."
             )
-            return [Notice(code="lower_bound", message=f"A fitted exercise rule prices low, if anything. {remedy}")]
+            return [
+                Notice(
+                    code="lower_bound", message=f"A fitted exercise rule loses some value, so it prices low. {remedy}"
+                )
+            ]
         if not self.is_american:
             return []
         message = f"The upper bound holds only for exercise on the {self.rows[0].size} dates simulated, not between."
@@ -161,7 +180,7 @@ def _exercise_rows(contract: Exercisable, grid: Grid, levels: int) -> list[Indic
 
 def _training_paths(simulator: Simulator, settings: MonteCarlo, limits: Limits, hedged: bool) -> int:
     variables = simulator.market.spots.size + (simulator.dynamics.state_factor is not None)
-    wanted = 2**12 if variables == 1 and not hedged else 2**14 if variables == 1 else 2**15 if variables == 2 else 2**16
+    wanted = 2**16 if variables > 2 or (variables == 2 and not hedged) else 2 ** (12 + variables + hedged)
     if (settings.paths or 0) > 2**18 or (settings.target and (settings.target.relative or 0.0) < 3e-4):
         wanted *= 4
     per_path = _BYTES_PER_NUMBER * (simulator.width + 16 * variables)

@@ -36,6 +36,8 @@ class Rule:
     continuation: float = 0.0
     noise: float = 0.0
     regret: float = 0.0
+    # The share of those paths that exercise on the first date after today.
+    hasty: float = 0.0
 
     def exercises(self, states: States, date: int, row: int, chosen: Indices) -> Mask:
         """For paths that are in the money."""
@@ -108,15 +110,20 @@ def fit_rule(states: States, rows: Indices, european: EuropeanValue | None, hedg
         payoff, discount = states.depth[row, chosen], states.discount[row, chosen]
         worth = _european(european, states, row, chosen)
         later, now = earned[chosen] / discount, payoff if worth is None else payoff - worth
-        surfaces[date], fitted = Surface.fit(states.variables(row, chosen), later - now if worth is None else later)
+        surface, fitted = Surface.fit(states.variables(row, chosen), later - now if worth is None else later)
         margin = _margin(payoff, worth, fitted)
+        if not (margin > 0).any():
+            continue
+        surfaces[date] = surface
         earned[chosen] = np.where(margin > 0, now, later) * discount
         first = chosen.searchsorted(central)
         decisions.append((chosen[:first], margin[:first], ((now - later) * discount)[:first]))
     today = _european(european, states, 0, slice(0, 1))
     continuation = earned[:central].mean() + (0.0 if today is None else today[0])
     noise = earned[:central].std() / np.sqrt(central)
-    return Rule(surfaces, hedges[::-1] or None, european, continuation, noise, _regret(decisions[::-1], central))
+    hasty = np.count_nonzero(decisions[-1][1] > 0) / central if surfaces[1] else 0.0
+    regret = _regret(decisions[::-1], central)
+    return Rule(surfaces, hedges[::-1] or None, european, continuation, noise, regret, float(hasty))
 
 
 def _regret(decisions: list[tuple[Indices, Array, Array]], count: int) -> float:

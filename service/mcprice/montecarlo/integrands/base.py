@@ -1,5 +1,6 @@
 """What every integrand offers."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -38,6 +39,8 @@ class Integrand(ABC):
     controls_greeks = False
     # Whether the error that is proportional to the step has been taken out.
     is_extrapolated = False
+    # What the holder can have today, below which no estimate is reported.
+    floor = -math.inf
     # Work per path, as a multiple of simulating it.
     effort = 1
 
@@ -65,7 +68,17 @@ class Integrand(ABC):
 
     @property
     def jumps_with_market(self) -> bool:
-        return self.contract.has_jumps and not self.is_conditioned
+        return self.payoff_jumps and not self.is_conditioned
+
+    @property
+    def payoff_jumps(self) -> bool:
+        contract = self.contract
+        return contract.has_jumps or (contract.is_smoothed_by_bridge and not self.simulator.dynamics.always_diffuses)
+
+    @property
+    def weak_order(self) -> float:
+        """The power of the step as which the bias falls. The bridge between steps is of first order."""
+        return 1.0 if self.simulator.timeline.between == "extremes" else self.simulator.dynamics.weak_order
 
     @property
     def loops(self) -> bool:
