@@ -72,13 +72,20 @@ def latency(scale):
 
 def scaling(scale):
     request = plain_asian(int(8e6 * scale))
-    with running_server(1) as first, running_server(2) as second:
-        one, two = alternate(
-            3,
+    with (
+        running_server(1) as first,
+        running_server(1) as twin,
+        running_server(2) as second,
+        ThreadPoolExecutor() as both,
+    ):
+        one, two, apart = alternate(
+            5,
             *(partial(post, server, request) for server in (first, second)),
+            lambda: list(both.map(partial(post, request=request), (first, twin))),
         )
     measured = f"{one / two:.2f}× ({two:.2f} against {one:.2f} s)"
     yield "two workers against one", measured, verdict("≥ 1.8×", one / two >= 1.8)
+    yield "two separate one-worker services against one: what the machine allows", f"{2 * one / apart:.2f}×", ""
 
 
 def start(scale):

@@ -129,4 +129,6 @@ def _bessel_steps(increments: Array, log_gamma: Array, clocks: Array, carry: Arr
             change = 2 * math.sqrt(share * max(1 - lost, 0.0)) * z + share * (z * z + across[path] ** 2) - lost
             ratio = max(1 + change, 1e-16)
             moved = before[path] + drift + (log(ratio) + (change - (ratio - 1)) / ratio) / power
-            after[path] = moved if (lost < 1) & (before[path] > LOG_ZERO) else LOG_ZERO
+            gammas[path] = moved if (lost < 1) & (before[path] > LOG_ZERO) else LOG_ZERO
+        for path in range(gammas.size):  # Written apart, so that the loop above is vectorised.
+            after[path] = gammas[path]

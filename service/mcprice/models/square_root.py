@@ -103,7 +103,9 @@ def _add_own_noise(increments: Array, carry: Array, growth: Array, spread: Array
         before, after, shock, drift = logs[step], logs[step + 1], increments[step, 1], carry[step]
         gain, left = growth[step], spread[step]
         for path in range(shock.size):
-            after[path] = before[path] + drift + gain[path] - 0.5 * left[path] + math.sqrt(left[path]) * shock[path]
+            after[path] = drift + gain[path] - 0.5 * left[path] + math.sqrt(left[path]) * shock[path]
+        for path in range(shock.size):  # A loop that reads one row of an array and writes another is not vectorised.
+            after[path] += before[path]
 
 
 @kernel

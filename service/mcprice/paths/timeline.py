@@ -62,7 +62,7 @@ class Grid:
         return replace(self, times=self.times[rows], required=self.required[rows])
 
     def error_ratio(self, coarser: Self, order: float = 1.0) -> float:
-        """For an error that goes as the step to the power `order`: this grid's, over its difference from a coarser grid's."""
+        """This grid's error over its difference from a coarser grid's, if it goes as the step to `order`."""
         fine, coarse = (float((grid.durations ** (1 + order)).sum()) for grid in (self, coarser))
         return fine / (coarse - fine) if coarse > fine else 0.0
 

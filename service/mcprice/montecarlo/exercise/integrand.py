@@ -24,7 +24,7 @@ from mcprice.schema.answer import Notice
 from mcprice.schema.estimators import MonteCarlo
 from mcprice.schema.times import SAME_TIME
 
-_TRAINING_BYTES, _BYTES_PER_NUMBER, _FEWEST_TRAINING_PATHS = 160 * 2**20, 80, 1024
+_TRAINING_BYTES, _BYTES_PER_NUMBER, _FEWEST_TRAINING_PATHS = 220 * 2**20, 64, 1024
 _SURELY, _HARDLY = 0.95, 0.02  # shares of the paths that exercise on the first date
 _SMALL_CARRY = 0.15  # below this rate × time, the premium over the European value is too small to be worth hedging
 
