@@ -14,7 +14,7 @@ from mcprice.schema.answer import Control
 from mcprice.schema.estimators import MonteCarlo
 
 _GROUP = 16
-_FEWEST_MOVES = 16  # a control that is flat on all but a few pilot paths could get any coefficient
+_FEWEST_MOVES = 16  # if a control or the payoff is flat on all but a few pilot paths, any coefficient fits
 _FARTHEST_DRIFT = 2.0
 _NUMBERS_AT_ONCE = 2**20
 
@@ -93,7 +93,7 @@ def _fit(rows: Array, names: list[str], points: int) -> Regression:
     groups = rows.reshape(len(rows), -1, points).mean(axis=2)
     by_group, count = groups @ groups.T, groups.shape[1]
     variance = float(by_group[0, 0] * sizes[0] ** 2 / count)
-    if not (kept.size and by_path[0, 0] > 1e-24):
+    if not kept.size or moves[0] < _FEWEST_MOVES:
         return Regression([], variance, variance, is_lopsided)
     # A little of the paths' own covariance keeps a control that the points integrate exactly from any coefficient.
     moments = by_group + 1e-3 * by_path / points**2 if count >= 8 * kept.size else by_path
