@@ -4,6 +4,7 @@ import argparse
 import os
 import sys
 from collections.abc import Sequence
+from contextlib import ExitStack
 
 from mcprice.commands.terminal import tell
 from mcprice.errors import InvalidRequest, McpriceError
@@ -82,8 +83,19 @@ def _price(options: argparse.Namespace) -> int:
 
 
 def _serve(options: argparse.Namespace) -> int:
-    from mcprice.api.server import serve
-    from mcprice.commands.flags import read_settings
+    from mcprice.execution.template import Template
 
-    serve(read_settings(host=options.host, port=options.port, workers=options.workers, scheduler=options.scheduler))
+    with ExitStack() as stack:
+        template = None
+        # Warming up takes longest, so it starts before the settings' own library is imported.
+        if hasattr(os, "fork") and not (options.scheduler or os.environ.get("MCPRICE_SCHEDULER")):
+            template = Template()
+            stack.callback(template.close)
+        from mcprice.api.server import serve
+        from mcprice.commands.flags import read_settings
+
+        serve(
+            read_settings(host=options.host, port=options.port, workers=options.workers, scheduler=options.scheduler),
+            template,
+        )
     return 0

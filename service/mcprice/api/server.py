@@ -13,11 +13,14 @@ from mcprice.execution.template import Template
 from mcprice.settings import Settings
 
 
-def serve(settings: Settings) -> None:
-    """Serve until SIGTERM or Ctrl-C. Raises `InvalidRequest` for settings that cannot work here."""
+def serve(settings: Settings, template: Template | None = None) -> None:
+    """Serve until SIGTERM or Ctrl-C. Raises `InvalidRequest` for settings that cannot work here.
+
+    A `template` that the caller has already started is used for the pool, and is the caller's to close.
+    """
     with ExitStack() as stack:
         listener = stack.enter_context(_listen(settings.host, settings.port))
-        backend = _cluster(settings) if settings.scheduler else _pool(settings, stack)
+        backend = _cluster(settings) if settings.scheduler else _pool(settings, stack, template)
         from mcprice.api.lifecycle import run
 
         run(settings, backend, listener)
@@ -34,11 +37,12 @@ def _listen(host: str, port: int) -> socket.socket:
     return listener
 
 
-def _pool(settings: Settings, stack: ExitStack) -> Backend:
+def _pool(settings: Settings, stack: ExitStack, template: Template | None) -> Backend:
     if not hasattr(os, "fork"):
         raise InvalidRequest("", "worker processes need Linux or macOS; on Windows use WSL, Docker or --scheduler")
-    template = Template()
-    stack.callback(template.close)
+    if template is None:
+        template = Template()
+        stack.callback(template.close)
     return ProcessPool(settings.workers or usable_cores(), settings.spare_workers, template)
 
 

@@ -18,9 +18,9 @@ from mcprice.schema.answer import Control
 from mcprice.schema.estimators import MonteCarlo, Technique
 
 FIELD = "estimator.variance_reduction"
-# The least gain in variance for which `auto` adds controls. What even points leave of a smooth integrand's error sits
-# in its tails, which a small pilot hardly sees and an ill-matched control makes heavier.
-_GAIN_IF_ROUGH, _GAIN_IF_SMOOTH = 1.3, 5.0
+# The least gain in variance for which `auto` adds controls. What even points leave of a smooth integrand in few
+# dimensions sits in its tails, which a pilot hardly sees and an ill-matched control makes heavier.
+_LEAST_GAIN, _LEAST_GAIN_IN_TAILS, _FEW_DIMENSIONS = 1.3, 5.0, 8
 _CLASHES_WITH_TRUNCATION = {
     "importance_sampling": "both change where the final price is drawn",
     "control_variate": "a control is not zero outside the interval that is sampled, so its mean would be wrong",
@@ -118,6 +118,7 @@ def _choose(integrand: Integrand, layout: NoiseLayout, settings: MonteCarlo) -> 
                 drift, best = found, shifted
     # A control with its exact mean would hide part of the bias that a user who picks a scheme wants to see.
     shows_bias = simulator.stepping.scheme in ("euler", "milstein")
-    least_gain = _GAIN_IF_SMOOTH if integrand.is_smooth and settings.sampler != "pseudo" else _GAIN_IF_ROUGH
+    in_tails = integrand.is_smooth and layout.dimension <= _FEW_DIMENSIONS and settings.sampler != "pseudo"
+    least_gain = _LEAST_GAIN_IN_TAILS if in_tails else _LEAST_GAIN
     pays = best.variance > least_gain * best.controlled_variance and not shows_bias
     return drift, best.controls if pays else []
