@@ -38,7 +38,7 @@ class Sensitivities:
         self, priced: Integrand, names: tuple[GreekName, ...], settings: MonteCarlo, controls: list[Control]
     ) -> None:
         self.priced, self.integrand = priced, _smoothest(priced, settings)
-        self.controls = controls if priced.controls_greeks else []
+        self.controls = controls if priced.follows_exercise_rule else []
         contract, simulator = priced.contract, priced.simulator
         self.methods = {name: _choose_method(self.integrand, name, names, settings) for name in names}
         scored = [name for name in names if self.methods[name] == "likelihood_ratio"]
@@ -72,7 +72,7 @@ class Sensitivities:
             first = integrand.simulator.timeline.times
             share = np.min(first[first > 0], initial=market.maturity) / (market.maturity or 1.0)
             size, order = _JUMPY * math.sqrt(max(share, 0.25)), 2
-            if integrand.controls_greeks:  # However long it runs, an early-exercise value varies within σ² / 2r.
+            if integrand.follows_exercise_rule:  # However long it runs, an early-exercise value varies within σ² / 2r.
                 carry = max(abs(term.integral(market.maturity)) for term in (market.rate, *market.yields))
                 size *= min(1.0, max(volatility * math.sqrt(market.maturity) / (2 * carry + 1e-12), 0.05))
         else:
@@ -141,7 +141,7 @@ def _against_pathwise(integrand: Integrand, name: GreekName) -> str | None:
 
 
 def _against_scores(integrand: Integrand) -> str | None:
-    if integrand.controls_greeks:
+    if integrand.follows_exercise_rule:
         return "it does not cover early exercise"
     if isinstance(integrand, Truncated):
         return "truncated paths have another density"

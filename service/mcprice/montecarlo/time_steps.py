@@ -43,7 +43,7 @@ def finer_steps(setup: Setup, asked: MonteCarlo, limits: Limits, tally: Tally, i
     excess = bias - noise * (3 if not is_final else 0 if setup.run.stopped_by == "target" else 1.5)
     if excess <= allowed:
         return None
-    most = min(_MOST_AMERICAN_DATES if experiment.integrand.controls_greeks else _MOST_STEPS, limits.max_dates)
+    most = min(_MOST_AMERICAN_DATES if experiment.integrand.follows_exercise_rule else _MOST_STEPS, limits.max_dates)
     paths = asked.paths or asked.max_paths or max(tally.observations, 2**14)
     room = min(most / settings.steps, limits.max_work / (paths * experiment.cost.work))
     if settings.paths:

@@ -32,7 +32,7 @@ _SMALL_CARRY = 0.15  # below this rate × time, the premium over the European va
 class EarlyExercise(Integrand):
     """An American option is priced with exercise on every row and on every second row, and extrapolated from those."""
 
-    controls_greeks = True
+    follows_exercise_rule = True
     effort = 8
     contract: Exercisable
 

@@ -35,8 +35,8 @@ class Integrand(ABC):
     is_smooth = False
     # Whether nothing random is left, so that a constant sample is no accident.
     is_constant = False
-    # Whether Greeks, too, are taken after the controls.
-    controls_greeks = False
+    # Whether the value comes from a fitted exercise rule. Its Greeks, too, are then taken after the controls.
+    follows_exercise_rule = False
     # Whether the error that is proportional to the step has been taken out.
     is_extrapolated = False
     # What the holder can have today, below which no estimate is reported.
